@@ -1,0 +1,217 @@
+"""What geometry hands to the statistics: plain arrays, in any dimension.
+
+A geographic border and a threshold rule both yield a `Placement` of the user's rows and a
+`Frontier`, in *working units* (metres on a map). A `Design` holds the rows that are analysed,
+centred and divided by one common scale, so that no statistic depends on the units.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geord._arrays import Bools, Floats, Ints
+
+
+class Support(Protocol):
+    """Where points can be."""
+
+    @property
+    def bounds(self) -> Floats:
+        """The lower and upper corner of a box around it, shape (2, d)."""
+
+    def volume(self, lower: Floats, upper: Floats) -> Floats:
+        """The exact volume it has within each box; the corners have shape (m, d)."""
+
+    def contains(self, points: Floats) -> Bools:
+        """Whether each point is inside it or on its edge."""
+
+
+class Region(Support, Protocol):
+    """The support on one side of the border."""
+
+    def moments(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The exact volume (m,) and centroid (m, d) of its part of each box.
+
+        A box that holds none of it gets its own centre.
+        """
+
+
+class Projection(NamedTuple):
+    """Where points meet the border. `along` is NaN where the border is not a line."""
+
+    distance: Floats
+    nearest: Floats
+    along: Floats
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """The border cut into short pieces: a point on each, and its length (or area).
+
+    On a line, `start` holds each piece's increasing position along it.
+    """
+
+    centre: Floats
+    size: Floats
+    start: Floats | None = None
+
+    def index(self, nearest: Floats, along: Floats) -> Ints:
+        """The piece that each border point lies in."""
+        if self.start is not None:
+            return np.maximum(np.searchsorted(self.start, along, side="right") - 1, 0)
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.centre).query(nearest)[1]
+
+    def rescaled(self, origin: Floats, scale: float) -> Stretches:
+        """The same pieces, measured from `origin` in units of `scale`."""
+        return Stretches(
+            (self.centre - origin) / scale,
+            self.size / scale ** (self.centre.shape[1] - 1),
+            None if self.start is None else self.start / scale,
+        )
+
+
+class Frontier(Protocol):
+    """The border and its two sides, in working units."""
+
+    @property
+    def size(self) -> float:
+        """Its length, or its area in more than two dimensions."""
+
+    def project(self, points: Floats) -> Projection:
+        """The unsigned distance to the border, the nearest point on it and its position."""
+
+    def stretches(self, count: int) -> Stretches:
+        """Cut it into about `count` pieces of about equal size; none spans a break in it."""
+
+    def region(self, treated: bool) -> Region:
+        """One side's support. Raises an error that names `support=` if it is unknown."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The user's rows that lie on either side of a border, in working units.
+
+    `rows` holds their positions in the user's frame, and the other arrays follow it.
+    `distance` is signed, positive on the treated side. `left_out` counts the remaining rows by
+    a reason that reads on after a number, such as "in neither region".
+    """
+
+    rows: Ints
+    coords: Floats
+    treated: Bools
+    distance: Floats
+    nearest: Floats
+    along: Floats
+    frontier: Frontier
+    left_out: dict[str, int]
+
+    def take(self, index: Ints | Bools) -> Placement:
+        """Select or reorder rows."""
+        names = ("rows", "coords", "treated", "distance", "nearest", "along")
+        return replace(self, **{name: getattr(self, name)[index] for name in names})
+
+    def keep(self, mask: Bools, reason: str) -> Placement:
+        """Keep the rows in `mask`, and count the others as left out for `reason`."""
+        dropped = int(len(mask) - mask.sum())
+        if not dropped:
+            return self
+        counts = {**self.left_out, reason: self.left_out.get(reason, 0) + dropped}
+        return replace(self.take(mask), left_out=counts)
+
+
+@dataclass(frozen=True)
+class _ScaledRegion:
+    region: Region
+    origin: Floats
+    scale: float
+
+    def _working(self, points: Floats) -> Floats:
+        return points * self.scale + self.origin
+
+    @property
+    def bounds(self) -> Floats:
+        return (self.region.bounds - self.origin) / self.scale
+
+    def volume(self, lower: Floats, upper: Floats) -> Floats:
+        volume = self.region.volume(self._working(lower), self._working(upper))
+        return volume / self.scale ** len(self.origin)
+
+    def contains(self, points: Floats) -> Bools:
+        return self.region.contains(self._working(points))
+
+    def moments(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        volume, centroid = self.region.moments(self._working(lower), self._working(upper))
+        return volume / self.scale ** len(self.origin), (centroid - self.origin) / self.scale
+
+
+@dataclass(frozen=True)
+class ScaledFrontier:
+    """A `Frontier` in a design's units: measured from `origin`, in multiples of `scale`."""
+
+    working: Frontier
+    origin: Floats
+    scale: float
+
+    @property
+    def size(self) -> float:
+        return self.working.size / self.scale ** (len(self.origin) - 1)
+
+    def project(self, points: Floats) -> Projection:
+        distance, nearest, along = self.working.project(points * self.scale + self.origin)
+        return Projection(
+            distance / self.scale, (nearest - self.origin) / self.scale, along / self.scale
+        )
+
+    def stretches(self, count: int) -> Stretches:
+        return self.working.stretches(count).rescaled(self.origin, self.scale)
+
+    def region(self, treated: bool) -> Region:
+        return _ScaledRegion(self.working.region(treated), self.origin, self.scale)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The analysed rows, sorted by place, with lengths in multiples of `frontier.scale`.
+
+    Attributes
+    ----------
+    coords, nearest
+        Each row (the paper's X) and its nearest border point (gamma), shape (n, d).
+    treated, distance, along
+        Its side (T), its signed distance (g) and the position of `nearest` on the border.
+    weights
+        Positive weights with mean 1.
+    location
+        Labels 0, 1, ... that rows share when they have the same place and side.
+    cluster
+        Labels 0, 1, ... of the user's clusters, if any.
+    """
+
+    coords: Floats
+    treated: Bools
+    distance: Floats
+    nearest: Floats
+    along: Floats
+    weights: Floats
+    location: Ints
+    cluster: Ints | None
+    frontier: ScaledFrontier
+
+    @property
+    def groups(self) -> Ints:
+        """Labels of the rows that must stay together in folds, tree samples and draws."""
+        return self.location if self.cluster is None else self.cluster
+
+    def take(self, index: Ints | Bools) -> Design:
+        """Select rows. Labels keep their values, so they may have gaps."""
+        names = ("coords", "treated", "distance", "nearest", "along", "weights", "location")
+        return replace(
+            self,
+            cluster=None if self.cluster is None else self.cluster[index],
+            **{name: getattr(self, name)[index] for name in names},
+        )

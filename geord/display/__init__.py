@@ -1,0 +1,1 @@
+"""Summaries, plots, maps and the report."""

@@ -1,0 +1,1 @@
+"""The local linear forest and the density forest, as scikit-learn estimators."""

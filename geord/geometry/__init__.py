@@ -1,0 +1,1 @@
+"""Reading, projection, the shared border, nearest points and exact cell areas."""

@@ -1,0 +1,1 @@
+"""Folds, kernels, local polynomials, bandwidths and null models, on plain arrays."""
