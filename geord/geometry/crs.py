@@ -1,0 +1,180 @@
+"""Choosing a working CRS in true metres, and moving coordinates and shapes into it."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from pyproj import CRS
+from pyproj.crs import ProjectedCRS
+from pyproj.crs.coordinate_operation import StereographicConversion
+
+from geord._arrays import Floats
+from geord.errors import InputError
+
+EARTH_RADIUS = 6_371_000.0
+KEEP_BELOW = 0.001
+
+
+def as_crs(value: Any) -> CRS | None:
+    """Read a user's `crs=`."""
+    if value is None or isinstance(value, CRS):
+        return value
+    try:
+        return _parsed(value) if isinstance(value, str | int) else CRS.from_user_input(value)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"crs={value!r} is not a known coordinate system. "
+            "Give an EPSG code, such as crs=4326 for longitude and latitude."
+        ) from None
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str | int) -> CRS:
+    return CRS.from_user_input(text)
+
+
+def describe(crs: CRS) -> str:
+    """A CRS's name, for messages."""
+    return f"{crs.srs} ({crs.name})" if crs.srs.upper().startswith("EPSG:") else crs.name
+
+
+@lru_cache(maxsize=256)
+def _transformer(source: str, target: str) -> pyproj.Transformer | None:
+    if source == target or _parsed(source).equals(_parsed(target), ignore_axis_order=True):
+        return None
+    try:
+        return pyproj.Transformer.from_crs(_parsed(source), _parsed(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"There is no way to convert from {describe(_parsed(source))} to "
+            f"{describe(_parsed(target))}. Give the points and the districts the same CRS."
+        ) from None
+
+
+def same(one: CRS | None, other: CRS | None) -> bool:
+    """Whether coordinates mean the same in both."""
+    if one is None or other is None:
+        return one is other
+    return _transformer(one.srs, other.srs) is None
+
+
+def transform(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
+    """Convert coordinates, shape (n, 2); those that cannot be converted become infinite."""
+    transformer = _transformer(source.srs, target.srs) if source and target else None
+    if transformer is None or not len(xy):
+        return xy
+    if len(xy) == 1:
+        return np.array([transformer.transform(float(xy[0, 0]), float(xy[0, 1]))])
+    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+
+
+@lru_cache(maxsize=256)
+def _globe(srs: str) -> CRS | None:
+    """Degrees from Greenwich on a CRS's own datum, or None if it is not tied to the Earth."""
+    base = _parsed(srs).geodetic_crs
+    if base is None or not base.is_geographic:
+        return None
+    if base.prime_meridian.longitude or base.axis_info[0].unit_name.lower() != "degree":
+        return _parsed(4326)
+    return base.to_2d()
+
+
+def on_earth(crs: CRS | None) -> bool:
+    """Whether coordinates in it have a longitude and latitude."""
+    return crs is not None and _globe(crs.srs) is not None
+
+
+def to_lonlat(xy: Floats, crs: CRS) -> Floats:
+    """Longitude and latitude in degrees."""
+    return transform(xy, crs, _globe(crs.srs))
+
+
+def fits_degrees(xy: Floats) -> bool:
+    """Whether all coordinates could be longitude and latitude."""
+    return bool((np.abs(xy) <= [360.001, 90.001]).all())
+
+
+@lru_cache(maxsize=256)
+def _geod(srs: str) -> pyproj.Geod:
+    return _parsed(srs).get_geod()
+
+
+def scale_error(crs: CRS, xy: Floats) -> float:
+    """The most that a short distance near `xy`, read as metres, is off in any direction."""
+    diagonal = np.sqrt(0.5)
+    steps = 10 * np.array([[1, 0], [0, 1], [diagonal, diagonal], [diagonal, -diagonal]])
+    start = np.repeat(to_lonlat(xy, crs), len(steps), axis=0)
+    end = to_lonlat((xy[:, None] + steps).reshape(-1, 2), crs)
+    true = _geod(crs.srs).inv(*start.T, *end.T)[2]
+    return float(np.abs(10 / true - 1).max()) if (true > 0).all() else np.inf
+
+
+def sample(xy: Floats, count: int = 32) -> Floats:
+    """A few of some vertices, the outermost among them."""
+    spread = np.linspace(0, len(xy) - 1, min(count, len(xy))).astype(int)
+    return xy[np.concatenate([spread, xy.argmin(axis=0), xy.argmax(axis=0)])]
+
+
+def directions(lonlat: Floats) -> Floats:
+    """Unit vectors from the Earth's centre, which know no antimeridian and no pole."""
+    lon, lat = np.radians(lonlat).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def middle(lonlat: Floats) -> tuple[float, float]:
+    """The centre of about the smallest circle around some places, to a tenth of a degree."""
+    vectors = directions(lonlat)
+    centre = (vectors.min(axis=0) + vectors.max(axis=0)) / 2
+    # Badoiu and Clarkson's iteration; only continental borders are wide enough to gain from it.
+    for step in range(2, 200 if np.ptp(vectors, axis=0).max() > 0.05 else 0):
+        centre += (vectors[np.argmin(vectors @ centre)] - centre) / (step + 1)
+    x, y, z = centre
+    lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    return round(float(lon), 1) + 0.0, round(float(lat), 1) + 0.0
+
+
+@lru_cache(maxsize=256)
+def _local(globe: str, lon: float, lat: float) -> CRS:
+    # Stereographic: it keeps angles, so nearest points stay nearest, and it works at the poles.
+    return ProjectedCRS(
+        StereographicConversion(lat, lon),
+        name=f"Local stereographic at {abs(lat):g}{'NS'[lat < 0]} {abs(lon):g}{'EW'[lon < 0]}",
+        geodetic_crs=_parsed(globe),
+    )
+
+
+def working_crs(xy: Floats, crs: CRS, own: list[CRS]) -> CRS:
+    """The CRS to measure in around `xy`: the first of `own` that is true there, or a local one."""
+    if not on_earth(crs):
+        if crs.axis_info[0].unit_conversion_factor != 1 or crs.is_geocentric:
+            raise InputError(
+                f"{describe(crs)} is neither a map of the Earth nor a flat grid in metres. "
+                "Convert the districts, or pass bare shapely geometry to work on a plane."
+            )
+        return crs
+    for candidate in own:
+        metric = candidate.is_projected and candidate.axis_info[0].unit_conversion_factor == 1
+        if metric and scale_error(candidate, transform(xy, crs, candidate)) < KEEP_BELOW:
+            return candidate
+    globe = _globe(own[0].srs)
+    assert globe is not None
+    return _local(globe.srs, *middle(transform(xy, crs, globe)))
+
+
+def metres_per_unit(crs: CRS) -> float:
+    """About how long one unit of a coordinate is."""
+    factor = float(crs.axis_info[0].unit_conversion_factor)
+    return factor * EARTH_RADIUS if crs.is_geographic else factor
+
+
+def far_side(source: CRS, target: CRS) -> shapely.Geometry:
+    """A patch in degrees around the point opposite `target`'s centre, which it cannot map."""
+    lon, lat = transform(np.zeros((1, 2)), target, source)[0]
+    if abs(lat) > 85:
+        return shapely.box(-540, -lat - 6, 540, -lat + 6)
+    centres = lon + np.array([-540, -180, 180, 540])
+    return shapely.multipolygons(shapely.box(centres - 2, -lat - 2, centres + 2, -lat + 2))

@@ -1,0 +1,128 @@
+"""Finding districts in a frame by name or code, and dissolving them."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geord._arrays import Bools
+from geord.errors import InputError, NotFoundError, warn
+from geord.geometry import crs as crss
+from geord.geometry.shapes import flatten, geometry_of, merge, settle_crs
+
+
+def dissolve(districts: gpd.GeoDataFrame, by: Hashable, *, crs: Any = None) -> gpd.GeoSeries:
+    """One valid, flat region for each value of `by`, in order of first appearance.
+
+    Repairs, and rows that have no name or no area, are reported in warnings.
+    """
+    series = geometry_of(districts, "districts")
+    settled = settle_crs(series, crss.as_crs(crs), "the districts")
+    codes, names = pd.factorize(column(districts, by, "by="))
+    if unnamed := int((codes < 0).sum()):
+        warn(f"Left out {unnamed:,} rows of the districts that have no {by}.")
+    geometries = series.to_numpy()
+    regions, repaired = [], []
+    for code, name in enumerate(names):
+        region, fault = merge(flatten(geometries[codes == code], settled, f"district {name}"))
+        regions.append(region)
+        if fault:
+            repaired.append(name)
+    if repaired:
+        warn(f"Repaired invalid rings in {listing(repaired)}.")
+    result = gpd.GeoSeries(regions, index=pd.Index(names, name=by), crs=settled)
+    if result.is_empty.any():
+        warn(f"Left out districts with no area: {listing(result.index[result.is_empty])}.")
+    return result[~result.is_empty]
+
+
+def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    """A column, or a level of the index, by its name."""
+    columns = list(getattr(frame, "columns", []))
+    if columns.count(name) > 1:
+        raise InputError(f"{argument} is ambiguous: several columns are called {name!r}.")
+    if name in columns:
+        return frame[name]
+    if name is not None and name in frame.index.names:
+        return pd.Series(frame.index.get_level_values(name))
+    others = [c for c in columns if c != getattr(frame, "active_geometry_name", None)]
+    raise NotFoundError(f"There is no column {name!r} for {argument}. {_suggest(name, others)}")
+
+
+def select(keys: pd.Series, wanted: Any, argument: str) -> Bools:
+    """Which rows have any of the wanted keys."""
+    many = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
+    values = list(wanted) if many else [wanted]
+    if not values:
+        raise InputError(f"{argument} names no district.")
+    codes, uniques = pd.factorize(keys)
+    known = list(uniques)
+    return np.isin(codes, [_find(value, known, keys.name, argument) for value in values])
+
+
+def _find(value: Any, known: list[Any], by: Hashable, argument: str) -> int:
+    """Match as written; failing that, regardless of case, accents, spaces and leading zeros."""
+    for form in (str, _plain):
+        target = form(value)
+        matches = [i for i, key in enumerate(known) if form(key) == target]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise InputError(
+                f"{argument}{value!r} could be any of {listing(known[i] for i in matches)}. "
+                "Write it exactly as one of them."
+            )
+    raise NotFoundError(
+        f"No district has {by} {value!r}, given as {argument}. {_suggest(value, known)}"
+    )
+
+
+def _plain(key: Any) -> str:
+    text = unicodedata.normalize("NFKD", str(key))
+    text = " ".join("".join(c for c in text if not unicodedata.combining(c)).casefold().split())
+    number = re.fullmatch(r"0*(\d+)(\.0*)?", text)
+    return number[1] if number else text
+
+
+def _suggest(value: Any, known: list[Any]) -> str:
+    target, plain = _plain(value), {_plain(key): key for key in known}
+    close = [name for name in plain if len(target) > 2 and target in name]
+    close += difflib.get_close_matches(target, plain, cutoff=0.7)
+    if close:
+        return f"Did you mean {listing([plain[name] for name in dict.fromkeys(close)][:3], 'or')}?"
+    return f"The choices are {listing(known)}." if known else "There are none to choose from."
+
+
+def listing(values: Iterable[Any], word: str = "and", most: int = 10) -> str:
+    """Some keys in a sentence."""
+    shown = [repr(str(value)) if isinstance(value, str) else str(value) for value in values]
+    if len(shown) > most:
+        shown = [*shown[:most], f"{len(shown) - most:,} more"]
+    return f" {word} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def label(keys: pd.Series) -> str:
+    """A short name for a side made of these rows."""
+    names = [str(key) if isinstance(key, str) else f"{keys.name} {key}" for key in keys.unique()]
+    return " + ".join(names) if len(names) <= 3 else f"{names[0]} + {len(names) - 1} others"
+
+
+def neighbours(series: gpd.GeoSeries, keys: pd.Series, chosen: Bools, reach: float) -> list[Any]:
+    """The keys of other rows that run along the chosen ones, longest border first."""
+    geometries = series.to_numpy()
+    reach = reach / crss.metres_per_unit(series.crs)
+    around = merge(shapely.force_2d(geometries[chosen]))[0].buffer(reach, quad_segs=2)
+    lengths: dict[Any, float] = {}
+    for row in shapely.STRtree(geometries).query(around):
+        if not chosen[row] and pd.notna(key := keys.iloc[row]):
+            outline = merge(geometries[[row]])[0].boundary
+            lengths[key] = lengths.get(key, 0.0) + shapely.intersection(outline, around).length
+    return sorted((k for k in lengths if lengths[k] > 10 * reach), key=lambda k: -lengths[k])

@@ -1,0 +1,133 @@
+"""The coordinates of users' rows, and why they may have missed the map."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geord._arrays import Bools, Floats
+from geord.errors import InputError, warn
+from geord.geometry import crs as crss
+from geord.geometry.shapes import flatten
+
+
+def check_crs(points: CRS | None, border: CRS | None, xy: Floats) -> None:
+    """Refuse to guess when only one of the points and the border has a CRS."""
+    if points is None and border is not None:
+        degrees = crss.fits_degrees(xy[np.isfinite(xy).all(axis=1)])
+        example = "4326) if they are longitude and latitude" if degrees else "...)"
+        raise InputError(
+            "The points have no CRS, but the border has one. Say what their coordinates are "
+            f"with .set_crs({example}."
+        )
+    if points is not None and border is None:
+        raise InputError(
+            f"The points are in {crss.describe(points)}, but the border has no CRS. "
+            "Say what its coordinates are with Border(..., crs=...)."
+        )
+
+
+def coordinates(series: gpd.GeoSeries) -> Floats:
+    """One point for each row, in its own CRS; NaN where there is none."""
+    geometries = np.asarray(series.array)
+    xy = np.empty((len(geometries), 2))
+    shapely.get_x(geometries, out=xy[:, 0])
+    shapely.get_y(geometries, out=xy[:, 1])
+    others = np.flatnonzero(np.isnan(xy[:, 0]))
+    shapes = geometries[others]
+    real = (shapely.get_type_id(shapes) > 0) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    if real.any():
+        others, shapes = others[real], shapes[real]
+        if series.crs and series.crs.is_geographic:
+            for i in np.flatnonzero(np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > 180):
+                shapes[i] = flatten(shapes[[i]], series.crs, "the rows")[0]
+        inner = shapely.point_on_surface(shapes)
+        xy[others] = np.column_stack([shapely.get_x(inner), shapely.get_y(inner)])
+        if count := int((shapely.get_num_coordinates(shapes) > 1).sum()):
+            warn(
+                f"{count:,} of the rows are polygons, lines or groups of points. Each is "
+                "placed at one point inside it, which alone decides its side and distance."
+            )
+    return xy
+
+
+def at_null_island(xy: Floats, crs: CRS | None) -> Bools:
+    """Rows at exactly (0, 0), where geocoders put failures, unless others lie around it."""
+    zero = (xy[:, 0] == 0) & (xy[:, 1] == 0)
+    if crs is None or not zero.any():
+        return np.zeros(len(xy), dtype=bool)
+    others = xy[~zero & np.isfinite(xy).all(axis=1)]
+    if len(others) and not crs.is_geographic:
+        low, high = others.min(axis=0), others.max(axis=0)
+        zero &= not ((low <= 0).all() and (high >= 0).all())
+    return zero
+
+
+def likely_mistake(
+    xy: Floats,
+    crs: CRS | None,
+    working: CRS | None,
+    centre: Floats,
+    fits: Callable[[Floats], Bools],
+) -> str | None:
+    """A reading of the coordinates that puts them on the map, as advice.
+
+    `fits` says which points, in the working CRS, are where they should be.
+    """
+    xy = xy[np.linspace(0, len(xy) - 1, min(len(xy), 500)).astype(int)]
+
+    def share(points: Floats, source: CRS | None) -> float:
+        moved = crss.transform(points, source, working)
+        return float(fits(moved[np.isfinite(moved).all(axis=1)]).sum() / len(points))
+
+    swap = "Build the points with x (longitude or easting) first: points_from_xy(lon, lat)."
+    if share(xy[:, ::-1], crs):
+        axes = "Latitude and longitude" if crs and crs.is_geographic else "x and y"
+        return f"{axes} are probably swapped. {swap}"
+    if crs is None or working is None or not crss.on_earth(working):
+        return None
+    relabel = "relabel them with .set_crs({}, allow_override=True)"
+    if crss.fits_degrees(xy) or crss.fits_degrees(xy[:, ::-1]):
+        degrees = crss.as_crs(4326)
+        wrong = f"The CRS is probably wrong: they look like degrees, so {relabel.format(4326)}."
+        if share(xy, degrees):
+            return wrong
+        if share(xy[:, ::-1], degrees):
+            return f"{wrong} Latitude and longitude also look swapped. {swap}"
+        for signs, axis in (([-1, 1], "longitudes"), ([1, -1], "latitudes")):
+            if share(xy * signs, degrees):
+                return f"The {axis} probably have the wrong sign: west and south are negative."
+        return None
+    lon, lat = crss.to_lonlat(centre[None], working)[0]
+    scores = {code: share(xy, crss.as_crs(code)) for code in _used_at(round(lon, 1), round(lat, 1))}
+    best = max(scores.values())
+    if best:
+        codes = [code for code, score in scores.items() if score >= 0.9 * best][:3]
+        named = " or ".join(crss.describe(CRS(code)) for code in codes)
+        return (
+            f"The CRS is probably wrong: they would fit in {named}. Check with their source, "
+            f"and {relabel.format('...')}."
+        )
+    if crs.is_geographic:
+        return f"The CRS is wrong, since these cannot be degrees: {relabel.format('...')}."
+    return None
+
+
+@cache
+def _used_at(lon: float, lat: float) -> list[str]:
+    """Web Mercator, and the UTM zones and national or state grids that cover a place."""
+    from pyproj.aoi import AreaOfInterest
+    from pyproj.database import query_crs_info
+
+    found = query_crs_info("EPSG", "PROJECTED_CRS", AreaOfInterest(lon, lat, lon, lat))
+    # The same grid on an older datum would fit too; one of each is enough for a hint.
+    grids: dict[str, str] = {}
+    for info in sorted(found, key=lambda info: (not info.name.startswith("WGS 84"), info.name)):
+        if info.area_of_use.east - info.area_of_use.west < 100:
+            grids.setdefault(info.name.partition(" / ")[2], f"EPSG:{info.code}")
+    return ["EPSG:3857", *list(grids.values())[:40]]
