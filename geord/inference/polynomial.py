@@ -34,6 +34,15 @@ class PolynomialFit:
         """The outcome less the fitted polynomial."""
         return y - (self.basis @ (self.weights * y)) @ self.basis
 
+    def leverage(self) -> Floats:
+        """The weight of each row in its own fitted value."""
+        return self.weights * np.einsum("ki,ki->i", self.basis, self.basis)
+
+    def lowered(self, order: int) -> PolynomialFit:
+        """The fit of a lower order to the same rows."""
+        keep = slice(order + 1)
+        return PolynomialFit(self.weights, self.basis[keep], self.powers[keep, keep])
+
 
 def fit_polynomial(x: Floats, weights: Floats, order: int) -> PolynomialFit | None:
     """Prepare the fit, or return None if x takes too few distinct values to determine it."""

@@ -1,0 +1,214 @@
+"""The local linear forest of Friedberg, Tibshirani, Athey and Wager (2020)."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from geord._arrays import Floats, Ints
+from geord.errors import InputError
+from geord.forests._common import check_count, check_weights, generator, in_threads, thread_count
+from geord.forests._honest_trees import grow, local_linear_weights
+
+# Queries are answered in batches of at most this many leaves, to bound the memory.
+_LEAVES_PER_BATCH = 2**21
+# A weight below this share of the largest would vanish in a sum.
+_NEGLIGIBLE = 1e-12
+
+
+class LocalLinearForest(RegressorMixin, BaseEstimator):
+    """An honest random forest whose leaves weight a local ridge regression.
+
+    Each tree takes half the rows, grows on one half of those and fills its leaves with the
+    other. A prediction is the intercept of a ridge fit on (1, X - x0), weighted by how often
+    each row shares a leaf with x0. Unlike a plain forest, it follows a slope up to the edge of
+    the data. Trees are grown when predictions are asked for, and only along the branches
+    that hold one, so ask for many points in one call.
+
+    Parameters
+    ----------
+    n_estimators
+        The number of trees.
+    min_node_size
+        A node with this many growing rows, or fewer, is not split.
+    ridge
+        The penalty on the slopes, as a share of the neighbours' mean squared distance from x0
+        per axis. Axes share one scale: standardise features that have different units.
+    random_state
+        The seed. Each tree gets its own, so `n_jobs` never changes a result.
+    n_jobs
+        The number of threads; -1 uses every core.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(size=(500, 2))
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> forest = LocalLinearForest(random_state=0).fit(X, y)
+    >>> forest.predict([[1.0, 0.5]]).round(1).tolist()
+    [2.0]
+    >>> (forest.weights([[1.0, 0.5]]) @ y).round(1).tolist()
+    [2.0]
+    """
+
+    n_features_in_: int
+    _x: Floats
+    _y: Floats
+    _weight: Floats
+    _origin: Floats
+    _scale: float
+    _ridge: float
+    _used: Ints
+    _group: Ints
+    _order: Ints
+    _seeds: Ints
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        min_node_size: int = 5,
+        ridge: float = 0.01,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_node_size = min_node_size
+        self.ridge = ridge
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None
+    ) -> LocalLinearForest:
+        """Store the rows, and draw the seeds that determine the trees.
+
+        Parameters
+        ----------
+        X, y
+            Features of shape (n, d), and the outcome.
+        sample_weight
+            Weights in the splits and within each leaf. A row of weight zero is not used.
+        groups
+            Labels of rows that enter a tree together, in the same half of it.
+        """
+        trees = check_count("n_estimators", self.n_estimators, 1)
+        self._node_size = check_count("min_node_size", self.min_node_size, 1)
+        if not (isinstance(self.ridge, numbers.Real) and 1e-12 <= float(self.ridge) < np.inf):
+            raise InputError(f"ridge={self.ridge!r} must be a finite number, at least 1e-12.")
+        self._ridge = float(self.ridge)
+        if self._is_clean(X, 2) and self._is_clean(y, 1) and len(X) == len(y):
+            self.n_features_in_ = X.shape[1]
+        else:
+            X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        weights = check_weights(sample_weight, len(X))
+        self._y = np.array(y, dtype=float)
+        self._used = np.flatnonzero(weights > _NEGLIGIBLE)
+        self._weight = weights[self._used]
+        self._group = _number_groups(groups, len(X), self._used)
+        x = np.ascontiguousarray(X[self._used].T)
+        self._origin = x.mean(axis=1, keepdims=True)
+        x -= self._origin
+        self._scale = float(np.abs(x).max()) or 1.0
+        self._x = x / self._scale
+        self._order = np.argsort(self._x, axis=1, kind="stable").astype(np.uint32)
+        self._seeds = generator(self.random_state).integers(2**62, size=trees)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """The estimated mean outcome at each row of `X`."""
+        parts = [
+            np.add.reduceat(values * self._y[columns], starts[:-1])
+            for values, columns, starts in self._batches(X)
+        ]
+        return np.concatenate(parts)
+
+    def weights(self, X: Any) -> sparse.csr_matrix:
+        """The forest as a linear map of the outcome, given its trees.
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix
+            One row per row of `X` and one column per training row. Its product with the
+            training outcome is `predict(X)`. Each row sums to 1; entries can be negative.
+        """
+        parts = [
+            sparse.csr_matrix(batch, shape=(len(batch[2]) - 1, len(self._y)))
+            for batch in self._batches(X)
+        ]
+        return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_seeds")
+
+    def _is_clean(self, array: Any, ndim: int) -> bool:
+        """Whether scikit-learn's checks, which cost more than a small forest, can be skipped."""
+        return (
+            type(array) is np.ndarray
+            and (array.dtype, array.ndim) == (np.float64, ndim)
+            and array.size > 0
+            and not hasattr(self, "feature_names_in_")
+            and bool(np.isfinite(array).all())
+        )
+
+    def _batches(self, X: Any) -> Iterator[tuple[Floats, Ints, Ints]]:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        if not (self._is_clean(X, 2) and X.shape[1] == self.n_features_in_):
+            X = validate_data(self, X, dtype=np.float64, reset=False)
+        step = max(_LEAVES_PER_BATCH // len(self._seeds), 1)
+        for first in range(0, len(X), step):
+            queries = (X[first : first + step].T - self._origin) / self._scale
+            yield self._sparse_rows(np.ascontiguousarray(queries))
+
+    def _sparse_rows(self, queries: Floats) -> tuple[Floats, Ints, Ints]:
+        members, leaves = self._grow(queries)
+        neighbours = (leaves[:, :, 1] - leaves[:, :, 0]).sum(axis=1)
+        room = int(np.minimum(neighbours, len(self._used)).sum()) + 1
+        starts = np.empty(len(leaves) + 1, np.int64)
+        columns, values = np.empty(room, np.uint32), np.empty(room)
+        local_linear_weights(
+            self._x, self._weight, queries, members, leaves, self._ridge, starts, columns, values
+        )
+        return values[: starts[-1]], self._used[columns[: starts[-1]]], starts
+
+    def _grow(self, queries: Floats) -> tuple[Ints, Ints]:
+        y = self._y[self._used]
+        y = (y - y[0]) / (np.ptp(y) or 1.0)
+        data = (self._x, y, self._weight, self._group, self._order, queries)
+        # The most rows that can fill one tree: those of the largest groups.
+        sizes = np.sort(np.bincount(self._group))
+        room = int(sizes[-((len(sizes) + 3) // 4) :].sum()) + 1
+        trees = len(self._seeds)
+        members = np.empty((trees, room), np.uint32)
+
+        def grow_some(part: slice) -> Ints:
+            seeds = self._seeds[part]
+            leaves = np.empty((queries.shape[1], len(seeds), 2), np.uint32)
+            grow(*data, seeds, self._node_size, members[part], leaves)
+            return leaves
+
+        threads = thread_count(self.n_jobs)
+        step = -(-trees // threads)
+        parts = [slice(first, first + step) for first in range(0, trees, step)]
+        return members, np.concatenate(list(in_threads(grow_some, parts, threads)), axis=1)
+
+
+def _number_groups(groups: Any, rows: int, used: Ints) -> Ints:
+    """Labels 0, 1, ... for the rows in use."""
+    if groups is None:
+        return np.arange(len(used), dtype=np.uint32)
+    groups = np.asarray(groups)
+    if groups.shape != (rows,):
+        raise InputError(
+            f"groups has shape {groups.shape}; give one label for each of {rows} rows."
+        )
+    try:
+        return np.unique(groups[used], return_inverse=True)[1].astype(np.uint32)
+    except TypeError:
+        raise InputError("groups must hold labels of one kind, with none missing.") from None
