@@ -12,14 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geord._arrays import Floats
+from geord._arrays import Bools, Floats
 from geord.errors import InputError, InputTypeError, NotFoundError
+from geord.geometry.numerals import AmbiguousNumberError, Numerals, plain_numbers
 
 _LISTED = 12
-_CONVERT = (
-    "Convert the column to numbers first, for example by reading its file with pandas' "
-    "`thousands` and `decimal` options."
-)
 
 
 def column(data: pd.DataFrame, name: Hashable, *, role: str) -> pd.Series:
@@ -52,13 +49,27 @@ def numeric_column(data: pd.DataFrame, name: Hashable, *, role: str = "outcome")
     >>> numeric_column(pd.DataFrame({"price": ["$1,200.00", None, "$950"]}), "price").tolist()
     [1200.0, nan, 950.0]
     """
-    return as_numbers(column(data, name, role=role), f"The {role} column {name!r}")
+    try:
+        return as_numbers(column(data, name, role=role), f"The {role} column {name!r}")
+    except AmbiguousNumberError as error:
+        raise InputError(
+            f"{error} Convert the column to numbers first, for example by reading its file with "
+            "pandas' `thousands` and `decimal` options."
+        ) from None
 
 
 def as_numbers(
-    values: pd.Series, subject: str, *, decimal: str | None = None, settle: str = _CONVERT
+    values: pd.Series,
+    subject: str,
+    *,
+    where: str = "in row",
+    decimal: str | None = None,
+    point_is_usual: bool = True,
 ) -> Floats:
-    """Convert a series to floats. The last three arguments are those of `Numerals.read`."""
+    """Convert a series to floats. Errors name a cell by `where` and its index label.
+
+    The other arguments are those of `Numerals.read`.
+    """
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     kind = values.dtype.kind
@@ -69,7 +80,22 @@ def as_numbers(
             f"{subject} holds {values.dtype} values, not real numbers. Convert it to numbers "
             "first, or choose another column."
         )
-    return _from_cells(values, subject, decimal, settle)
+    result, is_text = _typed_cells(values)
+    text = values[is_text].astype("string[pyarrow]")
+    plain = plain_numbers(text)
+    # One cell such as "12.5" among the first few shows that the point is the decimal mark.
+    if plain is not None and (
+        (point_is_usual and decimal != ",") or Numerals(text.iloc[:1000]).marks == ["."]
+    ):
+        result[is_text] = plain
+    else:
+        result[is_text] = Numerals(text).read(
+            subject,
+            lambda i: f"{where} {text.index[i : i + 1].tolist()[0]!r}",
+            decimal=decimal,
+            point_is_usual=point_is_usual,
+        )
+    return result
 
 
 def suggest(name: Any, choices: Iterable[Any], *, plural: str = "columns") -> str:
@@ -96,23 +122,14 @@ def _same(label: Any, name: Any) -> bool:
     return isinstance(equal, bool | np.bool_) and bool(equal)
 
 
-def _from_cells(values: pd.Series, subject: str, decimal: str | None, settle: str) -> Floats:
-    """Read a column that may mix text with numbers, as a spreadsheet's does."""
-    from geord.geometry.numerals import Numerals
-
-    cells, missing = values.to_numpy(dtype=object), values.isna().to_numpy()
+def _typed_cells(values: pd.Series) -> tuple[Floats, Bools]:
+    """The cells that are numbers already, as in a spreadsheet, and a mask of the other values."""
+    result, present = np.full(len(values), np.nan), values.notna().to_numpy()
+    if values.dtype != object and pd.api.types.is_string_dtype(values.dtype):
+        return result, present
+    cells = values.to_numpy(dtype=object)
     real = (numbers.Real, Decimal, np.bool_)
     kinds = {kind: issubclass(kind, real) for kind in set(map(type, cells))}
-    number = np.array([kinds[type(cell)] for cell in cells], dtype=bool) & ~missing
-    result = np.full(len(cells), np.nan)
+    number = np.array([kinds[type(cell)] for cell in cells], dtype=bool) & present
     result[number] = cells[number].astype(float)
-    text = np.flatnonzero(~number & ~missing)
-    if len(text):
-        result[text] = Numerals([str(cell) for cell in cells[text]]).read(
-            subject,
-            lambda i: f"in row {values.index[text[i : i + 1]].tolist()[0]!r}",
-            decimal=decimal,
-            usual=".",
-            settle=settle,
-        )
-    return result
+    return result, present & ~number

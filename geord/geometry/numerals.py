@@ -32,21 +32,24 @@ def _grammar(decimal: str, comma: str) -> str:
 _GRAMMAR = {".": _grammar(r"\.", ","), ",": _grammar(",", r"\.")}
 
 
+class AmbiguousNumberError(InputError):
+    """A column such as "1,200", "3,500" fits both decimal marks, with different values."""
+
+
 class Numerals:
     """A column of text, and the ways in which it can be read as numbers.
 
     The decimal mark is settled for the column as a whole, never cell by cell.
     """
 
-    def __init__(self, cells: Iterable[str | None] | pa.Array | pa.ChunkedArray) -> None:
-        arrow = isinstance(cells, pa.Array | pa.ChunkedArray)
-        self._cells = cells if arrow else pa.array(cells, pa.string())
-        text = pc.utf8_lower(pc.utf8_trim_whitespace(pc.fill_null(self._cells, "")))
+    def __init__(self, cells: Any) -> None:
+        self._cells = _strings(cells)
+        text = _folded(self._cells)
         self.missing = _among(text, MISSING)
         self._text, self._units = _bare(text)
         self._fits = {mark: _matches(self._text, rule) for mark, rule in _GRAMMAR.items()}
         self._true = _among(text, _TRUE)
-        self._logical = self._true | _among(text, _FALSE)
+        self.logical = self._true | _among(text, _FALSE)
 
     @property
     def numeric(self) -> Bools:
@@ -63,9 +66,8 @@ class Numerals:
         subject: str,
         place: Callable[[int], str],
         *,
-        decimal: str | None = None,
-        usual: str | None = None,
-        settle: str,
+        decimal: str | None,
+        point_is_usual: bool,
     ) -> Floats:
         """Return the numbers, with NaN for missing cells.
 
@@ -74,84 +76,100 @@ class Numerals:
         subject, place
             How errors name the column, and the cell at a position.
         decimal
-            The decimal mark, if the user stated it.
-        usual
-            The mark to assume where the cells fit both; None makes that an error.
-        settle
-            The sentence that tells the user how to resolve an ambiguity.
+            The decimal mark to take where the cells fit both.
+        point_is_usual
+            Whether, failing that, a bare "1.200" may be taken for 1.2.
         """
 
         def cell(mask: Bools) -> str:
             position = int(np.argmax(mask))
-            return f"{_short(self._cells[position].as_py())} {place(position)}"
+            return f"{shorten(self._cells[position].as_py())} {place(position)}"
 
-        if (self._logical | self.missing).all():
+        if (self.logical | self.missing).all():
             return np.where(self.missing, np.nan, self._true.astype(float))
+        self._check_numeric(subject, cell)
+        units = self._single_unit(subject, cell)
+        marks = self.marks
+        mark = marks[0] if len(marks) == 1 else decimal or self._assumed(units, point_is_usual)
+        values = self._values(mark or ".")
+        if mark is None:
+            others = self._values(",")
+            differ = (values != others) & ~self.missing
+            if differ.any():
+                low, high = sorted([values[differ][0], others[differ][0]], key=abs)
+                raise AmbiguousNumberError(
+                    f"{subject} holds {cell(differ)}, which could mean {low:g} or {high:g}."
+                )
+        if units == "%":
+            warn(f"{subject} holds percentages, which were read as fractions: 12% is 0.12.")
+            return values / 100
+        return values
+
+    def _check_numeric(self, subject: str, cell: Callable[[Bools], str]) -> None:
         wrong = ~(self.numeric | self.missing)
         if wrong.any():
-            others = f" (nor are {wrong.sum() - 1:,} more)" if wrong.sum() > 1 else ""
+            others = f" ({wrong.sum():,} values are not)" if wrong.sum() > 1 else ""
             raise InputError(
                 f"{subject} holds {cell(wrong)}, which is not a number{others}. "
                 "Correct it, or leave it empty to mark it as missing."
             )
-        percent = self._check_units(subject, cell)
-        only = {mark: self.numeric & ~self._fits[other] for mark, other in (".,", ",.")}
-        marks = self.marks
-        if not marks:
+        if not self.marks:
+            point, comma = self._fits["."], self._fits[","]
             raise InputError(
-                f"{subject} mixes decimal points, as in {cell(only['.'])}, with decimal commas, "
-                f"as in {cell(only[','])}. Write all its numbers one way."
+                f"{subject} mixes decimal points, as in {cell(point & ~comma)}, with decimal "
+                f"commas, as in {cell(comma & ~point)}. Write all its numbers one way."
             )
-        if decimal is not None and decimal not in marks:
-            raise InputError(
-                f"{subject} holds {cell(only[marks[0]])}, which is not a number when the decimal "
-                f"mark is {decimal!r}. {settle}"
-            )
-        mark = decimal or (marks[0] if len(marks) == 1 else self._assumed(usual))
-        if mark is None:
-            point, comma = self._values("."), self._values(",")
-            differ = (point != comma) & ~self.missing
-            if differ.any():
-                low, high = sorted([point[differ][0], comma[differ][0]], key=abs)
-                raise InputError(
-                    f"{subject} holds {cell(differ)}, which could mean {low:g} or {high:g}. "
-                    f"{settle}"
-                )
-        if percent:
-            warn(f"{subject} holds percentages, which were read as fractions: 12% is 0.12.")
-        return self._values(mark or ".") / (100 if percent else 1)
 
-    def _assumed(self, usual: str | None) -> str | None:
-        """The mark to take when every separator has exactly three digits after it."""
-        units = set() if self._units is None else set(pc.unique(self._units).to_pylist())
-        has_comma = _matches(self._text, ",").any()
-        has_point = _matches(self._text, r"\d\.").any()
-        if units - {"", "%", "°"}:
-            # "$1,200" is plain enough, but "$1.200" is pesos as often as it is petrol.
-            dollars = units <= {"", "$", "us$", "usd", "£", "gbp"}
-            return "." if dollars and usual != "," and not has_point else None
-        # Thousands separators are rare enough in data that they are never assumed.
-        return usual if not (has_comma if usual == "." else has_point) else None
-
-    def _check_units(self, subject: str, cell: Callable[[Bools], str]) -> bool:
-        """Refuse a mix of units, and say whether the numbers are percentages."""
+    def _single_unit(self, subject: str, cell: Callable[[Bools], str]) -> str:
+        """The column's unit, or "" if it has none. A mix is refused."""
         if self._units is None:
-            return False
+            return ""
         units = pc.unique(self._units.filter(pa.array(~self.missing))).to_pylist()
+        # Accounts often mark only the first amount, but 12 beside 12% could be either.
         if "%" not in units:
-            units = [unit for unit in units if unit]
+            units = [unit for unit in units if unit] or [""]
         if len(units) > 1:
             first, second = (_among(self._units, [unit]) & ~self.missing for unit in units[:2])
             raise InputError(
                 f"{subject} mixes units: {cell(first)} and {cell(second)}. Convert it to one unit."
             )
-        return units == ["%"]
+        return units[0]
+
+    def _assumed(self, unit: str, point_is_usual: bool) -> str | None:
+        """The mark that is safe to take when every separator has three digits after it."""
+        if unit in ("$", "us$", "usd", "£", "gbp"):
+            # "$1,200" is plain enough, but "$1.200" is pesos as often as it is petrol.
+            return None if _matches(self._text, r"\d\.").any() else "."
+        bare = unit in ("", "%", "°") and not _matches(self._text, ",").any()
+        return "." if bare and point_is_usual else None
 
     def _values(self, mark: str) -> Floats:
         text = pc.if_else(pa.array(self.missing), "nan", self._text)
         for separator in (" ", "'", "+", "," if mark == "." else "."):
             text = pc.replace_substring(text, separator, "")
         return np.array(pc.cast(pc.replace_substring(text, ",", "."), pa.float64()))
+
+
+def plain_numbers(cells: Any) -> Floats | None:
+    """Read text as a program writes it, ten times as fast as `Numerals`; None if it is not so.
+
+    A point is taken for the decimal mark, so "1.200" is 1.2.
+    """
+    cells = _strings(cells)
+    missing = pc.is_in(cells, pa.array(["", "NA", "."], cells.type))
+    try:
+        return np.array(pc.cast(pc.if_else(missing, None, cells), pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _strings(cells: Any) -> Any:
+    array = pa.array(cells, pa.large_string(), from_pandas=True)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _folded(cells: Any) -> Any:
+    return pc.utf8_lower(pc.utf8_trim_whitespace(pc.fill_null(cells, "")))
 
 
 def _bare(text: Any) -> tuple[Any, Any]:
@@ -185,5 +203,6 @@ def _among(text: Any, words: Iterable[str]) -> Bools:
     return np.asarray(pc.is_in(text, pa.array(list(words), text.type)), dtype=bool)
 
 
-def _short(value: str) -> str:
+def shorten(value: str) -> str:
+    """Quote text for a message, cutting it if it is long."""
     return repr(value if len(value) <= 40 else value[:37] + "...")

@@ -1,0 +1,117 @@
+"""From the parsed flags to the library's arguments. Heavy imports wait, so --help is quick."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geord._files import check_writable
+from geord.cli.messages import renaming
+from geord.cli.options import given_options
+from geord.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+    from geord.geometry.border import Border
+
+_DISTRICT_FLAGS = {"crs": "--districts-crs", "encoding": "--districts-encoding"}
+
+
+def points(args: argparse.Namespace) -> tuple[gpd.GeoDataFrame, str | None]:
+    """The points, and the name of their outcome column if there is one."""
+    from geord.geometry.tables import read_points
+
+    outcome, weights, cluster = (getattr(args, n, None) for n in ("outcome", "weights", "cluster"))
+    log = getattr(args, "log", False)
+    if log and outcome is None:
+        raise InputError("--log needs --outcome.")
+    covariates = getattr(args, "covariates", None) or ()
+    if log and outcome in covariates:
+        raise InputError(f"{outcome!r} cannot be both the outcome and one of --covariates.")
+    with renaming(layer="--sheet", encoding="--encoding"):
+        data = read_points(
+            args.points,
+            numbers=[name for name in (outcome, weights) if name is not None],
+            covariates=covariates,
+            labels=[] if cluster is None else [cluster],
+            xy=args.xy,
+            crs=args.crs,
+            sheet=args.sheet,
+            decimal=args.decimal,
+            encoding=args.encoding,
+        )
+    if log:
+        name = f"log({outcome})"
+        data[name] = _logarithm(data, str(outcome))
+        return data, name
+    return data, outcome
+
+
+def border(args: argparse.Namespace) -> Border:
+    """The border between the treated and control districts."""
+    from geord.geometry.border import Border
+
+    with renaming(**_DISTRICT_FLAGS):
+        return Border.from_file(
+            args.districts,
+            by=args.by,
+            treated=args.treated,
+            control=args.control,
+            tolerance=args.tolerance,
+            **_district_options(args),
+        )
+
+
+def districts(args: argparse.Namespace) -> gpd.GeoDataFrame:
+    """All the districts."""
+    from geord.geometry.files import read_districts
+
+    with renaming(**_DISTRICT_FLAGS):
+        return read_districts(args.districts, **_district_options(args))
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for an analysis, with the support read from its file."""
+    from geord.geometry.files import read_districts
+
+    options = given_options(args)
+    if getattr(args, "support", None) is not None:
+        try:
+            options["support"] = read_districts(args.support)
+        except InputError as error:
+            if "layer=" not in str(error) and "crs=" not in str(error):
+                raise
+            cause = str(error).partition(". ")[0]
+            raise InputError(f"{cause}. --support needs a file with one layer and a CRS.") from None
+    return options
+
+
+def check_output(args: argparse.Namespace) -> None:
+    """Refuse, before any work is done, an --output that is unwritable or is one of the inputs."""
+    target = check_writable(args.output)
+    for source in filter(None, (args.points, args.districts, args.support)):
+        source = os.path.expanduser(source)
+        if target.exists() and os.path.exists(source) and target.samefile(source):
+            raise InputError(f"--output would overwrite the input {source}. Choose another name.")
+
+
+def _district_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {"layer": args.layer, "crs": args.districts_crs, "encoding": args.districts_encoding}
+
+
+def _logarithm(data: gpd.GeoDataFrame, outcome: str) -> np.ndarray:
+    values = data[outcome].to_numpy()
+    positive, undefined = values > 0, values <= 0
+    if undefined.any() and not positive.any():
+        raise InputError(f"--log needs positive values, and {outcome!r} has none.")
+    if undefined.any():
+        warn(
+            f"--log: {outcome!r} is zero or negative in {undefined.sum():,} of {len(values):,} "
+            f"rows (the first is row {data.index[undefined][0]}). They are left out as missing, "
+            "which biases the test if they are commoner on one side."
+        )
+    return np.log(values, out=np.full(len(values), np.nan), where=positive)

@@ -1,0 +1,119 @@
+"""The library's errors, warnings and results, in the command line's words."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from geord.errors import GeordError, InputError, recording, warn
+
+_SAME_NAME = (
+    "bandwidth by checkpoint cluster control covariates crs donut draws folds layer method output "
+    "seed splits support tolerance treated weights"
+)
+_FLAGS = {name: f"--{name}" for name in _SAME_NAME.split()} | {"n_jobs": "--jobs"}
+_ARGUMENT = re.compile(r"""(?<![\w\-/.'"])(\w+)=(?!=)(?=([\w'"-])?)""")
+
+# Advice that only makes sense in Python, and what to do instead.
+_ADVICE = (
+    (r"Build the points with (x .*?first): points_from_xy\(lon, lat\)", r"Give \1 in --xy"),
+    (r"correct it with \.set_crs\(.*?\)", "correct it in the file"),
+    (r"\.set_crs\(\.\.\., allow_override=True\)", "--crs"),
+    (r"\.set_crs\((\d+), allow_override=True\)", r"--crs EPSG:\1"),
+    (r" or \.set_crs\(\)", ""),
+    (r"border\.plot\(\)", "a map of the border"),
+    (r"study_area=(?! in Python)", "study_area= in Python"),
+)
+
+
+def with_flags(message: str, flags: Mapping[str, str] = _FLAGS) -> str:
+    """Rewrite the Python arguments in a message as the flags that set them.
+
+    Examples
+    --------
+    >>> with_flags("Pass tolerance=50, or choose one with layer=.")
+    'Pass --tolerance 50, or choose one with --layer.'
+    """
+
+    def flag(match: re.Match[str]) -> str:
+        return flags[match[1]] + (" " if match[2] else "") if match[1] in flags else match[0]
+
+    for python, instead in _ADVICE:
+        # A summary may have wrapped the phrase.
+        message = re.sub(python.replace(" ", r"\s+"), instead, message, flags=re.DOTALL)
+    return _ARGUMENT.sub(flag, message)
+
+
+@contextmanager
+def renaming(**flags: str) -> Iterator[None]:
+    """Within the block, Python arguments stand for these flags and not their namesakes."""
+    with recording(quiet=True) as messages:
+        try:
+            yield
+            failure = None
+        except GeordError as error:
+            failure = error
+    for message in messages:
+        warn(with_flags(message, flags))
+    if failure:
+        raise InputError(with_flags(str(failure), flags)) from failure
+
+
+@contextmanager
+def deferred_warnings() -> Iterator[list[str]]:
+    """Print each warning once when the block ends, unless text added to the list holds it."""
+    shown: list[str] = []
+    with recording(quiet=True) as messages, warnings.catch_warnings():
+        # Worker threads and other libraries warn through Python.
+        warnings.showwarning = lambda message, *_, **__: messages.append(str(message))
+        try:
+            yield shown
+        except KeyboardInterrupt:
+            messages.clear()
+            raise
+        finally:
+            # A summary wraps its lines, even at hyphens.
+            output = "".join("".join(shown).split())
+            for message in dict.fromkeys(map(with_flags, messages)):
+                if "".join(message.split()) not in output:
+                    say("warning", message)
+
+
+def say(kind: str, message: str) -> None:
+    """Print one line on stderr."""
+    print(f"geord: {kind}: {' '.join(message.split())}", file=sys.stderr)
+
+
+def describe(error: Exception) -> str:
+    """What to tell the user of an exception."""
+    if isinstance(error, GeordError):
+        return with_flags(str(error))
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer rows, --draws or --jobs."
+    if isinstance(error, OSError):
+        return f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}."
+    return (
+        f"{type(error).__name__}: {str(error)[:300].rstrip('.')}. This is a bug in geord; "
+        "GEORD_DEBUG=1 shows where."
+    )
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: NaN and infinities, which it lacks, become null."""
+    return json.dumps(_plain(value), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
