@@ -8,10 +8,25 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from geord import accessor as _accessor  # noqa: F401  (registers .geord)
 from geord.errors import GeordError, GeordWarning
 
 if TYPE_CHECKING:
-    pass
+    from geord import datasets
+    from geord.analyses.average import average_density_jump, average_effect
+    from geord.analyses.balance import balance_test
+    from geord.analyses.density import density_test
+    from geord.analyses.locate import locate
+    from geord.analyses.outcome import outcome_test
+    from geord.analyses.placebo import placebo_test
+    from geord.analyses.report import report
+    from geord.analyses.scan import scan
+    from geord.analyses.sensitivity import sensitivity
+    from geord.forests.density import DensityForest
+    from geord.forests.local_linear import LocalLinearForest
+    from geord.geometry.border import Border
+    from geord.geometry.thresholds import Thresholds
+    from geord.results import Result
 
 __version__ = "0.1.0"
 
@@ -34,7 +49,26 @@ _HOMES = {
     "sensitivity": "geord.analyses.sensitivity",
 }
 
-__all__ = ["GeordError", "GeordWarning"]
+__all__ = [
+    "Border",
+    "DensityForest",
+    "GeordError",
+    "GeordWarning",
+    "LocalLinearForest",
+    "Result",
+    "Thresholds",
+    "average_density_jump",
+    "average_effect",
+    "balance_test",
+    "datasets",
+    "density_test",
+    "locate",
+    "outcome_test",
+    "placebo_test",
+    "report",
+    "scan",
+    "sensitivity",
+]
 
 
 def __getattr__(name: str) -> Any:

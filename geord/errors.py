@@ -36,6 +36,10 @@ class NotFoundError(InputError, KeyError):
     __str__ = Exception.__str__
 
 
+class NoGeometryError(GeordError, AttributeError):
+    """The accessor was asked of a frame without geometry."""
+
+
 class MissingFileError(GeordError, FileNotFoundError):
     """A path leads nowhere."""
 

@@ -2,10 +2,164 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from geord._arrays import Floats, Ints
+from geord.analyses.settings import check_length
 from geord.design import Design, Placement, ScaledFrontier
+from geord.errors import InputError, InputTypeError, TooFewDataError
+from geord.geometry.border import Border
+from geord.geometry.columns import column, numeric_column
+from geord.geometry.placement import place
+from geord.geometry.thresholds import Thresholds
+from geord.inference.sites import first_at_place
+from geord.inference.stage import FEWEST_PLACES
+
+MAX_CATEGORIES = 200
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that are analysed. `placement`, `design`, `y` and the rest share one order.
+
+    `columns` records which columns and row filters the user asked for.
+    """
+
+    border: Border | Thresholds
+    placement: Placement
+    design: Design
+    y: Floats | None
+    covariates: Floats | None
+    take_up: Floats | None
+    columns: dict[str, Any]
+
+
+def prepare(
+    data: pd.DataFrame,
+    border: Border | Thresholds,
+    *,
+    outcome: Hashable | None = None,
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    fuzzy: str | None = None,
+    donut: float | None = None,
+    support: Any = None,
+) -> Sample:
+    """Place the rows, and leave out those that lack something the analysis needs."""
+    if not isinstance(data, pd.DataFrame):
+        raise InputTypeError(f"The data must be a GeoDataFrame, not {type(data).__name__}.")
+    names = column_names(covariates)
+    if outcome in names:
+        raise InputError(f"{outcome!r} is the outcome; take it out of covariates=.")
+    numbers = {
+        role: numeric_column(data, name, role=role)
+        for role, name in (("outcome", outcome), ("take-up", fuzzy), ("weight", weights))
+        if name is not None
+    }
+    placement = place_rows(data, border, support)
+    if donut is not None and (donut := check_length("donut", donut, zero=True)):
+        placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
+    for role, values in numbers.items():
+        placement = placement.keep(~np.isnan(values[placement.rows]), f"with a missing {role}")
+        placement = placement.keep(np.isfinite(values[placement.rows]), f"with an infinite {role}")
+    if weights is not None:
+        if (numbers["weight"][placement.rows] < 0).any():
+            raise InputError(f"weights={weights!r} has negative values; use zero or more.")
+        placement = placement.keep(numbers["weight"][placement.rows] > 0, "with a weight of zero")
+    labels = None
+    if cluster is not None:
+        labels = _codes(column(data, cluster, role="cluster"))
+        placement = placement.keep(labels[placement.rows] >= 0, "with a missing cluster")
+    matrix = None
+    if names:
+        matrix = np.hstack([_covariate(data, name, placement.rows) for name in names])
+        usable = np.isfinite(matrix).all(axis=1)
+        placement, matrix = placement.keep(usable, "with a missing covariate"), matrix[usable]
+    _require_both_sides(border, placement, np.bincount(placement.treated, minlength=2), "rows")
+
+    def placed(values: Any) -> Any:
+        return None if values is None else values[placement.rows]
+
+    design, order = build_design(
+        placement, weights=placed(numbers.get("weight")), cluster=placed(labels)
+    )
+    places = np.bincount(design.treated[first_at_place(design)], minlength=2)
+    _require_both_sides(border, placement, places, "distinct locations")
+    placement = placement.take(order)
+    y = placed(numbers.get("outcome"))
+    if y is not None and np.ptp(y) == 0:
+        raise TooFewDataError(
+            f"The outcome {outcome!r} is constant ({y[0]:g} in every row on either side), so it "
+            "cannot jump. Choose another column."
+        )
+    asked = {"covariates": names, "cluster": cluster, "weights": weights, "fuzzy": fuzzy}
+    return Sample(
+        border=border,
+        placement=placement,
+        design=design,
+        y=y,
+        covariates=None if matrix is None else matrix[order],
+        take_up=placed(numbers.get("take-up")),
+        columns={"outcome": outcome, **asked, "donut": donut or None},
+    )
+
+
+def place_rows(data: pd.DataFrame, border: Border | Thresholds, support: Any = None) -> Placement:
+    """Put each row on its side of a geographic border or of a threshold rule."""
+    if isinstance(border, Thresholds):
+        return border._place(data, support)
+    if not isinstance(border, Border):
+        raise InputTypeError(
+            f"The border must be a geord.Border or geord.Thresholds, not {type(border).__name__}. "
+            "Make one with geord.Border.from_file(path, by=..., treated=...)."
+        )
+    return place(data, border, support=support)
+
+
+def column_names(names: Sequence[str] | str | None) -> list[str]:
+    """One name, several or none, as a list without repeats."""
+    return [] if names is None else [names] if isinstance(names, str) else [*dict.fromkeys(names)]
+
+
+def _codes(values: pd.Series) -> Ints:
+    """Labels that do not depend on the order of the rows; -1 where missing."""
+    codes, levels = pd.factorize(values)
+    rank = np.argsort(np.argsort(np.asarray(levels.astype(str), dtype=str), kind="stable"))
+    return np.append(rank, -1)[codes]
+
+
+def _covariate(data: pd.DataFrame, name: str, rows: Ints) -> Floats:
+    """A numeric column as it is; any other as one indicator for each category."""
+    values = column(data, name, role="covariate")
+    if pd.api.types.is_numeric_dtype(values.infer_objects()):
+        return numeric_column(data, name, role="covariate")[rows, None]
+    codes = _codes(values.iloc[rows])
+    if (count := codes.max(initial=0) + 1) > MAX_CATEGORIES:
+        raise InputError(
+            f"The covariate {name!r} is not numeric and has {count:,} categories; the limit is "
+            f"{MAX_CATEGORIES}. Convert it to numbers, or merge its rare categories."
+        )
+    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(count))
+
+
+def _require_both_sides(
+    border: Border | Thresholds, placement: Placement, counts: Ints, what: str
+) -> None:
+    for side, name, count in zip(("treated", "control"), border._names, counts[::-1], strict=True):
+        if count < FEWEST_PLACES:
+            label = "" if name == side else f" ({name})"
+            lost = ", ".join(f"{n:,} {reason}" for reason, n in placement.left_out.items())
+            raise TooFewDataError(
+                f"The {side} side{label} has too few {what}: {count}, where a test needs at "
+                f"least {FEWEST_PLACES}. Choose another border, or add data."
+                + (f" Rows left out: {lost}." if lost else "")
+            )
 
 
 def build_design(

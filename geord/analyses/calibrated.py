@@ -1,0 +1,141 @@
+"""The "spatial" and "independent" methods, for an outcome and a density alike.
+
+Each statistic is a function of one column of values at the sites. It is computed for the
+observed column and for many columns with no jump, and the p-value is the observed one's rank.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import joblib
+import numpy as np
+
+from geord._arrays import Floats, Ints
+from geord._progress import progress_bar
+from geord.analyses.settings import Settings
+from geord.inference import calibration
+from geord.inference.calibration import AbsoluteJumpInterval, SignedJumpInterval, rank_pvalue
+from geord.inference.crossfit import Contributions, SignRule, SmoothedSigns, cross_fit
+from geord.inference.finding import Finding
+from geord.inference.folds import assign_folds
+from geord.inference.profile import Profile, simultaneous_band
+from geord.inference.stage import Stage
+
+# The band is settled long before a very small p-value is.
+_BAND_DRAWS = 2_000
+
+
+def absolute_jump(stage: Stage, settings: Settings, unit: float) -> tuple[Finding, Profile]:
+    """Test for a jump anywhere. `unit` turns the stage's values into the estimate's units."""
+    sites, local, home = stage.sites, stage.local, stage.home
+    count = len(stage.stretches.size)
+
+    # 1. Centre each value on a jump-free local plane, and weight it by its part in the mean jump.
+    contributions = Contributions(sites, local, home)
+
+    # 2. Split the sites into folds, several times; a sign comes from the other folds.
+    groups = np.arange(len(sites)) if sites.cluster is None else sites.cluster
+    folds = assign_folds(groups, settings.folds, settings.splits, settings.rng("folds"))
+    rule = _sign_rule(stage, settings, contributions, folds)
+
+    # 3. The estimate is the sum of the contributions, each times its sign.
+    values = sites.value[:, None].astype(np.float32)
+    (observed,), signs = cross_fit(values, contributions(values), home, folds, count, rule)
+
+    # 4. Do the same, signs and all, to columns with no jump. Also hold the signs fixed, which
+    #    gives the spread of the estimate when the jumps are plain enough to settle them.
+    def statistics(columns: Floats) -> list[Floats]:
+        terms = contributions(columns)
+        refitted = cross_fit(columns, terms, home, folds, count, rule).statistic
+        return [refitted, signs.astype(np.float32) @ terms]
+
+    (null, signs_fixed), profile = _null_draws(stage, settings, statistics, observed)
+
+    std_error = unit * max(null.std(), signs_fixed.std())
+    ceiling = local.share @ np.abs(np.nan_to_num(profile.jump))
+    estimate = float(unit * observed)
+    positive = np.where(local.evidence[home], (signs + 1) / 2, np.nan)
+    finding = Finding(
+        estimate=estimate,
+        std_error=float(std_error),
+        pvalue=rank_pvalue(observed, null),
+        interval=AbsoluteJumpInterval(estimate, std_error, unit * ceiling, unit * null),
+        bandwidth=(local.bandwidth, local.bandwidth),
+        null_draws=unit * null,
+        statistic=estimate,
+        positive=np.append(positive, np.nan)[sites.member],
+    )
+    return finding, profile
+
+
+def signed_jump(
+    stage: Stage, settings: Settings, estimate: float, weights: Floats
+) -> tuple[Finding, Profile]:
+    """Calibrate an `estimate` that is `weights` times the stage's values.
+
+    Such weights need not cancel a plane that slopes along the border. What a fitted plane adds
+    is taken off the estimate, and off every draw, before they are compared.
+    """
+    sites = stage.sites
+    root = np.sqrt(sites.weight)
+    terms = np.column_stack([sites.coords, np.ones(len(sites)), sites.treated])
+    slopes = np.linalg.pinv(terms * root[:, None])[:-2] * root
+    through_plane = (weights @ sites.coords) @ slopes
+    corrected = float(estimate - through_plane @ sites.value)
+    remainder = (weights - through_plane).astype(np.float32)
+
+    def statistics(columns: Floats) -> list[Floats]:
+        return [np.abs(remainder @ columns)]
+
+    (size,), profile = _null_draws(stage, settings, statistics, abs(corrected))
+    finding = Finding(
+        estimate=estimate,
+        std_error=float(np.sqrt(np.mean(size**2))),
+        pvalue=rank_pvalue(abs(corrected), size),
+        interval=SignedJumpInterval(corrected, size),
+        bandwidth=(stage.local.bandwidth, stage.local.bandwidth),
+        # The draws' surface has an arbitrary sign, so only their size means anything.
+        null_draws=size * (-1) ** np.arange(len(size)),
+        statistic=corrected,
+    )
+    return finding, profile
+
+
+def profile_alone(stage: Stage, settings: Settings) -> Profile:
+    """The local jumps and their band, from the fewest draws that a band needs."""
+    return _null_draws(stage, settings, lambda columns: [np.zeros(columns.shape[1])], 0.0)[1]
+
+
+def _null_draws(
+    stage: Stage, settings: Settings, statistics: Callable[[Floats], list[Floats]], observed: float
+) -> tuple[Floats, Profile]:
+    """Rows of `statistics` over null columns, and the profile's band from the same columns."""
+    weights = stage.local.weights.astype(np.float32)
+    jumps: dict[int, Floats] = {}
+
+    def batch(index: int, size: int) -> Floats:
+        columns = stage.null.draw(size, settings.rng(f"null {index}"))
+        if index * calibration.BATCH < _BAND_DRAWS:
+            jumps[index] = weights @ columns
+        return np.array(statistics(columns), dtype=float)
+
+    threads = joblib.effective_n_jobs(settings.n_jobs)
+    with progress_bar(settings.draws, "null draws", settings.progress) as bar:
+        rows = calibration.draw_until_clear(batch, observed, settings.draws, threads, bar.update)
+    used = [jumps[i] for i in sorted(jumps) if i * calibration.BATCH < rows.shape[1]]
+    observed_jumps = stage.local.weights @ stage.sites.value
+    return rows, simultaneous_band(observed_jumps, np.hstack(used), stage.local.evidence)
+
+
+def _sign_rule(
+    stage: Stage, settings: Settings, contributions: Contributions, folds: Ints
+) -> SignRule:
+    if settings.sign_estimator is not None:
+        from geord.analyses.linear_signs import linear_signs
+
+        return linear_signs(stage, settings, folds)
+    # A stream that ignores the seed, since this only sets a threshold.
+    terms = contributions(stage.null.draw(64, np.random.default_rng(0)))
+    sums = (stage.home == np.arange(len(stage.stretches.size))[:, None]) @ terms
+    return SmoothedSigns(stage.stretches.centre, stage.local, sums)

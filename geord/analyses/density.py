@@ -1,0 +1,99 @@
+"""Does the density of points jump anywhere along the border?"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from geord.analyses import calibrated
+from geord.analyses.conclude import conclude, running
+from geord.analyses.prepare import prepare
+from geord.analyses.settings import Method, Settings, check_settings
+from geord.design import Design
+from geord.geometry.border import Border
+from geord.geometry.thresholds import Thresholds
+from geord.inference.cells import density_sites
+from geord.inference.stage import Stage, set_stage
+from geord.results import Result
+
+
+def density_test(
+    data: pd.DataFrame,
+    border: Border | Thresholds,
+    *,
+    method: Method = "spatial",
+    support: Any = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    bandwidth: float | None = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    draws: int | None = None,
+    sign_estimator: Any = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Test whether the density of points jumps anywhere along a border, as it does with sorting.
+
+    The estimate is the absolute jump in the density, summed along the border (the paper's
+    tau_Lambda): a share of all the points, per metre of distance from the border. The summary
+    also gives it in points per square kilometre. The p-value is one-sided.
+
+    Parameters
+    ----------
+    support
+        A polygon of where points can be at all, such as land without its lakes; it cuts both
+        regions. With `Thresholds`, a dict of each score's (lowest, highest) possible value,
+        by default those in the data.
+    sign_estimator
+        A configured `DensityForest`, for ``method="paper"``.
+
+    The other parameters are those of `outcome_test`.
+
+    Examples
+    --------
+    >>> import geord
+    >>> points, border = geord.datasets.paper_density(1, n=3000)
+    >>> geord.density_test(points, border, seed=0).pvalue < 0.01
+    True
+    """
+    settings = check_settings(
+        method=method,
+        folds=folds,
+        splits=splits,
+        bandwidth=bandwidth,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+        sign_estimator=sign_estimator,
+    )
+    with running(border) as warnings:
+        sample = prepare(data, border, support=support, cluster=cluster, weights=weights)
+        stage = density_stage(sample.design, settings)
+        if settings.method == "paper":
+            from geord.analyses.paper_density import paper_density_test
+
+            finding = paper_density_test(sample.design, settings)
+            profile = calibrated.profile_alone(stage, settings)
+        else:
+            # The statistic is a mean of jumps on the square-root scale. In the density's own
+            # units that is again a weighted mean, and the tested length makes it a sum.
+            tested = stage.stretches.size[stage.local.evidence].sum()
+            unit = tested / (stage.local.share / stage.unit).sum()
+            finding, profile = calibrated.absolute_jump(stage, settings, unit)
+        return conclude("density_test", sample, None, settings, stage, finding, profile, warnings)
+
+
+def density_stage(design: Design, settings: Settings) -> Stage:
+    """The cells, null model and local jumps of the density."""
+    return set_stage(
+        design,
+        partial(density_sites, design),
+        bandwidth=settings.bandwidth,
+        spatial=settings.method == "spatial",
+        counts=True,
+    )

@@ -1,0 +1,148 @@
+"""Does the outcome jump anywhere along the border?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from geord._arrays import Floats
+from geord.analyses import calibrated
+from geord.analyses.conclude import conclude, running
+from geord.analyses.prepare import Sample, prepare
+from geord.analyses.settings import Method, Settings, check_settings
+from geord.design import Design
+from geord.errors import InputTypeError
+from geord.geometry.border import Border
+from geord.geometry.thresholds import Thresholds
+from geord.inference.covariates import adjust
+from geord.inference.sites import outcome_sites
+from geord.inference.stage import Stage, set_stage
+from geord.results import Result
+
+
+def outcome_test(
+    data: pd.DataFrame,
+    outcome: str,
+    border: Border | Thresholds,
+    *,
+    method: Method = "spatial",
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    donut: float | None = None,
+    bandwidth: float | None = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    draws: int | None = None,
+    sign_estimator: Any = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Test whether an outcome jumps anywhere along a border, up or down.
+
+    The estimate is the mean absolute jump (the paper's tau_Gamma), in the outcome's units, and
+    the p-value is one-sided.
+
+    Parameters
+    ----------
+    data
+        A GeoDataFrame of points, or a DataFrame of scores for `Thresholds`. It is not changed.
+    outcome
+        The column to test.
+    border
+        Where treatment changes.
+    method
+        "spatial" allows for outcomes that are rough in space. "independent" takes them to be a
+        smooth surface plus independent noise. "paper" is the test as published.
+    covariates
+        Columns whose linear effect is removed first. Those not numeric are categories.
+    cluster
+        A column that groups rows whose noise is shared.
+    weights
+        A column of sampling weights.
+    donut
+        Leave out rows closer to the border than this, in metres.
+    bandwidth
+        How far from the border rows count, in metres. By default it is chosen from the data.
+    folds, splits
+        The paper's K and S: 5 and 20, or 2 and 10 for ``method="paper"``.
+    draws
+        The most null draws to make; 1,999 by default.
+    sign_estimator
+        A regressor to estimate the signs with, such as a `LocalLinearForest`. Only "paper"
+        takes one without a ``weights(X)`` method.
+    seed
+        Makes the result repeatable. Without one, a seed is drawn and kept in the result.
+    n_jobs
+        Threads to use; all cores by default. It never changes the result.
+    progress
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
+
+    Examples
+    --------
+    >>> import geord
+    >>> points, border = geord.datasets.paper_outcome(1, n=3000)
+    >>> geord.outcome_test(points, "y", border, seed=0).pvalue < 0.01
+    True
+    """
+    settings = check_settings(
+        method=method,
+        folds=folds,
+        splits=splits,
+        bandwidth=bandwidth,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+        sign_estimator=sign_estimator,
+    )
+    with running(border) as warnings:
+        sample = prepare(
+            data,
+            border,
+            outcome=required(outcome),
+            covariates=covariates,
+            cluster=cluster,
+            weights=weights,
+            donut=donut,
+        )
+        y = adjusted(sample, sample.y, settings)
+        stage = outcome_stage(sample.design, y, settings)
+        if settings.method == "paper":
+            from geord.analyses.paper_outcome import paper_outcome_test
+
+            finding = paper_outcome_test(sample.design, y, settings)
+            profile = calibrated.profile_alone(stage, settings)
+        else:
+            finding, profile = calibrated.absolute_jump(stage, settings, stage.scale)
+        return conclude("outcome_test", sample, y, settings, stage, finding, profile, warnings)
+
+
+def required(outcome: str) -> str:
+    """Refuse an outcome that is not a column's name, as when the border comes in its place."""
+    if outcome is None or isinstance(outcome, Border | Thresholds):
+        raise InputTypeError("Name the outcome's column first, then give the border.")
+    return outcome
+
+
+def adjusted(sample: Sample, values: Floats | None, settings: Settings) -> Floats:
+    """The values, less what the sample's covariates explain."""
+    assert values is not None
+    if sample.covariates is None:
+        return values
+    return adjust(sample.design, values, sample.covariates, settings.rng("covariates"))
+
+
+def outcome_stage(design: Design, y: Floats, settings: Settings) -> Stage:
+    """The sites, null model and local jumps of an outcome."""
+    return set_stage(
+        design,
+        partial(outcome_sites, design, y),
+        bandwidth=settings.bandwidth,
+        spatial=settings.method == "spatial",
+        counts=False,
+    )

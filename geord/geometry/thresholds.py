@@ -1,0 +1,166 @@
+"""A border drawn by cutoffs on several scores."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from geord._arrays import Floats
+from geord.design import Placement
+from geord.errors import InputError, InputTypeError, TooFewDataError
+from geord.geometry.boxes import CornerFrontier
+from geord.geometry.columns import numeric_column
+
+MAX_SCORES = 8
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass(frozen=True)
+class ScoreFrontier(CornerFrontier):
+    """A corner in standardised scores; `scale` turns them back into the user's."""
+
+    scale: Floats
+
+
+class Thresholds:
+    """A treatment rule on two or more scores, to use wherever a `Border` is.
+
+    Parameters
+    ----------
+    rules
+        For each score's column, a comparison ("<", "<=", ">" or ">=") and a cutoff.
+    combine
+        Whether a row is treated when it meets "all" of the rules or "any" of them.
+    scale
+        What each score is divided by before distances are taken: one number for all, or one
+        for each column by name. By default, its standard deviation. Distances and `bandwidth=`
+        are in these units.
+
+    Examples
+    --------
+    >>> Thresholds({"population": ("<", 30_000), "hdi": ("<", 0.7)})
+    Thresholds(population < 30000 and hdi < 0.7)
+    """
+
+    _names = ("treated", "control")
+    _notes: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        rules: Mapping[str, tuple[str, float]],
+        *,
+        combine: Literal["all", "any"] = "all",
+        scale: float | Mapping[str, float] | None = None,
+    ) -> None:
+        if not isinstance(rules, Mapping):
+            raise InputTypeError('The rules must be a dict such as {"a": ("<", 1), "b": (">", 0)}.')
+        if not 2 <= len(rules) <= MAX_SCORES:
+            raise InputError(f"Give rules for 2 to {MAX_SCORES} scores, not {len(rules)}.")
+        if combine not in ("all", "any"):
+            raise InputError(f"combine={combine!r} is not known; choose 'all' or 'any'.")
+        self._rules = {name: _checked_rule(name, rule) for name, rule in rules.items()}
+        self._combine = combine
+        self._scale = _checked_scale(scale, list(rules))
+
+    def __repr__(self) -> str:
+        return f"Thresholds({self._describe()})"
+
+    def _describe(self) -> str:
+        joint = " and " if self._combine == "all" else " or "
+        return joint.join(f"{name} {op} {cut:.12g}" for name, (op, cut) in self._rules.items())
+
+    def _place(self, data: pd.DataFrame, support: Any = None) -> Placement:
+        """Place the rows. `support` maps scores to their (lowest, highest) possible value."""
+        scores = np.column_stack([numeric_column(data, name, role="score") for name in self._rules])
+        limits = self._limits(support)
+        finite = np.isfinite(scores).all(axis=1)
+        usable = finite & ~((scores < limits[0]) | (scores > limits[1])).any(axis=1)
+        lost = {"with a missing score": ~finite, "outside the support": finite & ~usable}
+        scores = scores[usable]
+        if not len(scores):
+            raise TooFewDataError("No row has all its scores within the support; check them.")
+        rules = list(self._rules.values())
+        met = np.array([_COMPARISONS[op](scores[:, j], cut) for j, (op, cut) in enumerate(rules)])
+        treated = met.all(axis=0) if self._combine == "all" else met.any(axis=0)
+        frontier = self._frontier_for(scores, limits)
+        coords = scores / frontier.scale
+        distance, nearest, along = frontier.project(coords)
+        return Placement(
+            rows=np.flatnonzero(usable),
+            coords=coords,
+            treated=treated,
+            distance=np.where(treated, distance, -distance),
+            nearest=nearest,
+            along=along,
+            frontier=frontier,
+            left_out={reason: int(rows.sum()) for reason, rows in lost.items() if rows.any()},
+        )
+
+    def _limits(self, support: Any) -> Floats:
+        limits = np.full((2, len(self._rules)), np.nan)
+        if support is None:
+            return limits
+        usage = "With Thresholds, support= maps scores to their range, as in {'hdi': (0, 1)}."
+        if not isinstance(support, Mapping) or not set(support) <= set(self._rules):
+            raise InputError(usage)
+        for j, name in enumerate(self._rules):
+            if name in support:
+                pair = support[name]
+                if np.shape(pair) != (2,) or not all(map(_is_number, pair)) or pair[0] >= pair[1]:
+                    raise InputError(usage)
+                limits[:, j] = pair
+        return limits
+
+    def _frontier_for(self, scores: Floats, limits: Floats) -> ScoreFrontier:
+        # Sorted, so that the order of the rows cannot touch even the last digit.
+        ordered = np.sort(scores, axis=0)
+        bounds = np.where(np.isnan(limits), ordered[[0, -1]], limits)
+        for (name, (_, cutoff)), low, high in zip(
+            self._rules.items(), *ordered[[0, -1]], strict=True
+        ):
+            if not low < cutoff < high:
+                raise TooFewDataError(
+                    f"The cutoff {cutoff:g} for {name!r} is not inside its scores, which run from "
+                    f"{low:g} to {high:g}. Check its units, or drop that rule."
+                )
+        deviations = zip(self._rules, ordered.std(axis=0, ddof=1), strict=True)
+        scale = np.array([self._scale.get(name, deviation) for name, deviation in deviations])
+        cutoffs = np.array([cutoff for _, cutoff in self._rules.values()])
+        direction = np.array([1.0 if ">" in op else -1.0 for op, _ in self._rules.values()])
+        # Rows that fail every rule of an "any" form a corner too, the opposite one.
+        every = self._combine == "all"
+        return ScoreFrontier(
+            bounds / scale, cutoffs / scale, direction if every else -direction, every, scale
+        )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and math.isfinite(value)
+
+
+def _checked_rule(name: str, rule: Any) -> tuple[str, float]:
+    pair = isinstance(rule, tuple | list) and len(rule) == 2
+    if not (pair and rule[0] in list(_COMPARISONS) and _is_number(rule[1])):
+        raise InputError(
+            f"The rule for {name!r} is {rule!r}; write a comparison ('<', '<=', '>' or '>=') and "
+            "a number, as in ('<', 0.7)."
+        )
+    return rule[0], float(rule[1])
+
+
+def _checked_scale(scale: Any, names: list[str]) -> dict[str, float]:
+    if scale is None:
+        return {}
+    given = dict(scale) if isinstance(scale, Mapping) else dict.fromkeys(names, scale)
+    if not all(name in names and _is_number(v) and v > 0 for name, v in given.items()):
+        raise InputError(
+            f"scale={scale!r} must be a positive number, or a dict of them with keys among {names}."
+        )
+    return given

@@ -1,0 +1,179 @@
+"""How rough the values are in space: a Gaussian field plus noise, fitted by REML.
+
+The two sides are independent blocks, each with a linear trend of its own, so that a true jump
+does not pass for roughness.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from geord._arrays import Floats, Ints
+from geord.inference import vecchia
+from geord.inference.neighbours import nearest, typical_reach
+from geord.inference.sites import Sites
+
+NEIGHBOURS = 10
+_CLUSTER_MATES = 3
+_RANGES = 5
+
+# The field's semivariance at the neighbours' distance, over the noise variance. Data fix this
+# ratio well even where they cannot tell a wide, tall field from a narrow, low one.
+_LOG_RATIOS = np.linspace(np.log(1e-3), np.log(1e2), 8)
+_FINE_LOG_RATIOS = np.linspace(_LOG_RATIOS[0], _LOG_RATIOS[-1], 120)
+_REFINE = CubicSpline(_LOG_RATIOS, np.eye(len(_LOG_RATIOS)))(_FINE_LOG_RATIOS)
+
+_SHOCK_SHARES = (0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+
+
+@dataclass(frozen=True)
+class FieldFit:
+    """The fit on a grid of ranges (rows) by sills (columns).
+
+    Attributes
+    ----------
+    probability
+        The restricted likelihood, normalised. Null draws mix over it, so they carry the
+        uncertainty of the fit.
+    sill, noise
+        The field's variance and the noise's scale at each grid point.
+    nugget, shock
+        In multiples of `noise`: each site's own variance, and the variance that a cluster shares.
+    residual
+        Each site's standardised error when its neighbours on the same side predict it.
+    spacing
+        The typical distance to the furthest of those neighbours.
+    """
+
+    ranges: Floats
+    probability: Floats
+    sill: Floats
+    noise: Floats
+    degrees_of_freedom: int
+    nugget: Floats
+    shock: float
+    residual: Floats
+    spacing: float
+
+    @property
+    def range(self) -> float:
+        """The distance at which the field's correlation has fallen to 1/e."""
+        return float(np.exp(self.probability.sum(axis=1) @ np.log(self.ranges)))
+
+
+def fit_field(sites: Sites) -> FieldFit:
+    """Fit an exponential covariance, a nugget and a shock shared by a place or a cluster."""
+    likelihood = _Likelihood(sites)
+    around = nearest(sites.coords, sites.treated, NEIGHBOURS, earlier=False)
+    spacing = typical_reach(sites.coords, around)
+    extent = 2 * float(np.sqrt(sites.coords.var(axis=0).sum()))
+    ranges = np.geomspace(spacing / 2, max(extent, 2 * spacing), _RANGES)
+    per_ratio = 1 / -np.expm1(-spacing / ranges)
+
+    def profile(row: int, share: float) -> tuple[Floats, Floats]:
+        return likelihood(ranges[row], per_ratio[row] * np.exp(_LOG_RATIOS), share)
+
+    share = 0.0
+    if sites.cluster is not None or np.ptp(sites.noise) > 1e-9 * sites.noise.max():
+        share = _best_share(lambda share: profile(_RANGES // 2, share)[0].max())
+    log_likelihood, log_noise = np.stack([profile(row, share) for row in range(_RANGES)], axis=1)
+    log_likelihood, noise = log_likelihood @ _REFINE.T, np.exp(log_noise @ _REFINE.T)
+    probability = np.exp(log_likelihood - log_likelihood.max())
+    sills = np.outer(per_ratio, np.exp(_FINE_LOG_RATIOS))
+
+    best = np.unravel_index(np.argmax(probability), probability.shape)
+    whitened, _ = likelihood.whiten(around, ranges[best[0]], sills[best][None], share)
+    residual = whitened[0, :, -1]
+    nugget = (1 - share) * likelihood.noise
+    clustered = sites.cluster is not None
+    return FieldFit(
+        ranges=ranges,
+        probability=probability / probability.sum(),
+        sill=sills * noise,
+        noise=noise,
+        degrees_of_freedom=likelihood.degrees_of_freedom,
+        nugget=nugget if clustered else nugget + share,
+        shock=share if clustered else 0.0,
+        residual=residual / (np.sqrt(np.mean(residual**2)) or 1.0),
+        spacing=spacing,
+    )
+
+
+def _best_share(score: Callable[[float], float]) -> float:
+    """Climb from no shared shock until the likelihood falls."""
+    best, height = 0.0, -np.inf
+    for share in _SHOCK_SHARES:
+        if (new := score(share)) <= height:
+            break
+        best, height = share, new
+    return best
+
+
+class _Likelihood:
+    """The restricted likelihood with the noise's scale profiled out."""
+
+    def __init__(self, sites: Sites) -> None:
+        self.sites = sites
+        self.noise = sites.noise / np.median(sites.noise)
+        self.group = np.arange(len(sites)) if sites.cluster is None else sites.cluster
+        self.earlier = nearest(sites.coords, sites.treated, NEIGHBOURS, earlier=True)
+        if sites.cluster is not None:
+            self.earlier = _with_mates(self.earlier, 2 * sites.cluster + sites.treated)
+        self.sides = [np.flatnonzero(sites.treated == side) for side in (True, False)]
+        # Columns: an orthonormal basis of each side's linear trends, then the detrended value.
+        self.columns = np.zeros((len(sites), sites.coords.shape[1] + 2))
+        self.ranks = []
+        for rows in self.sides:
+            centred = sites.coords[rows] - sites.coords[rows].mean(axis=0)
+            basis, size, _ = np.linalg.svd(np.column_stack([np.ones(len(rows)), centred]), False)
+            basis = basis[:, size > 1e-8 * size[0]]
+            root = 1 / np.sqrt(self.noise[rows])
+            slopes = np.linalg.lstsq(basis * root[:, None], sites.value[rows] * root)[0]
+            self.columns[rows, : basis.shape[1]] = basis
+            self.columns[rows, -1] = sites.value[rows] - basis @ slopes
+            self.ranks.append(basis.shape[1])
+        self.degrees_of_freedom = max(len(sites) - sum(self.ranks), 1)
+
+    def whiten(
+        self, neighbours: Ints, reach: float, sills: Floats, share: float
+    ) -> tuple[Floats, Floats]:
+        coefficients, variances = vecchia.regressions(
+            self.sites.coords,
+            self.sites.spread,
+            neighbours,
+            reach,
+            sills,
+            (1 - share) * self.noise,
+            self.group,
+            share,
+        )
+        return vecchia.whiten(self.columns, neighbours, coefficients, variances), variances
+
+    def __call__(self, reach: float, sills: Floats, share: float) -> tuple[Floats, Floats]:
+        """The log likelihood and the log of the noise's scale, for each sill."""
+        whitened, variances = self.whiten(self.earlier, reach, sills, share)
+        log_determinant, squares = np.log(variances).sum(axis=0), np.zeros(len(sills))
+        for rows, rank in zip(self.sides, self.ranks, strict=True):
+            block = whitened[:, rows]
+            gram = block.transpose(0, 2, 1) @ block
+            trend, cross = gram[:, :rank, :rank], gram[:, :rank, -1:]
+            squares += gram[:, -1, -1] - (cross * np.linalg.solve(trend, cross)).sum(axis=(1, 2))
+            log_determinant += np.linalg.slogdet(trend)[1]
+        # Values have unit variance; the floor only matters for one with no noise at all.
+        log_noise = np.log(np.maximum(squares / self.degrees_of_freedom, 1e-12))
+        return -0.5 * (log_determinant + self.degrees_of_freedom * log_noise), log_noise
+
+
+def _with_mates(neighbours: Ints, group: Ints) -> Ints:
+    """Add a few earlier members of each site's group, which need not lie near it."""
+    order = np.argsort(group, kind="stable")
+    mates = np.full((len(group), _CLUSTER_MATES), -1)
+    for lag in range(1, _CLUSTER_MATES + 1):
+        later, earlier = order[lag:], order[:-lag]
+        new = (group[later] == group[earlier]) & (neighbours[later] != earlier[:, None]).all(axis=1)
+        mates[later[new], lag - 1] = earlier[new]
+    return np.hstack([neighbours, mates])

@@ -1,0 +1,31 @@
+"""The jump along the border, stretch by stretch, with a simultaneous band."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geord._arrays import Bools, Floats
+from geord.inference.calibration import critical_value
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One entry a stretch; NaN where it carries no `evidence`."""
+
+    jump: Floats
+    std_error: Floats
+    margin: Floats
+    evidence: Bools
+
+
+def simultaneous_band(jumps: Floats, null: Floats, evidence: Bools) -> Profile:
+    """Widen every stretch's error alike, until 95% of the `null` columns stay within all."""
+    error = np.sqrt(np.mean(np.square(null, dtype=float), axis=1))
+    error = np.where(evidence, np.maximum(error, 1e-300), np.nan)
+    largest = np.nanmax(np.abs(null) / error[:, None], axis=0)
+    margin = critical_value(largest, LEVEL) * error
+    return Profile(np.where(evidence, jumps, np.nan), error, margin, evidence)

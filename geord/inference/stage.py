@@ -1,0 +1,143 @@
+"""Everything that a calibrated method settles before it looks at the jump.
+
+The sites, the null model and the bandwidth come from each side's own roughness, never from the
+difference between the sides, so the null draws need not repeat these choices.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geord._arrays import Floats, Ints
+from geord.design import Design, Stretches
+from geord.errors import TooFewDataError
+from geord.inference.field import fit_field
+from geord.inference.local import LocalFitter, LocalJumps
+from geord.inference.null import NullModel, smooth_surface
+from geord.inference.sites import MOST_SITES, Sites, first_at_place
+
+FEWEST_PLACES = 10
+
+# The model is fitted within this many bandwidths of the border, where the data allow it.
+_WINDOW = 1.5
+_FEWEST_IN_WINDOW = 600
+_CELLS_PER_BANDWIDTH = 2.5
+_LADDER = 2 ** (-np.arange(16) / 3)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Sites whose `value` has been divided by `scale`, their null model and their local jumps."""
+
+    sites: Sites
+    scale: float
+    null: NullModel
+    stretches: Stretches
+    home: Ints
+    local: LocalJumps
+
+    @property
+    def unit(self) -> Floats:
+        """What a local jump of 1 is worth at each stretch, as an outcome or a density."""
+        total = self.local.kernel.sum(axis=1)
+        mean = np.divide(
+            self.local.kernel @ self.sites.unit, total, np.ones(len(total)), where=total > 0
+        )
+        return self.scale * mean
+
+
+def set_stage(
+    design: Design,
+    make_sites: Callable[[float, float], Sites],
+    *,
+    bandwidth: float | None,
+    spatial: bool,
+    counts: bool,
+) -> Stage:
+    """Fit the null model and choose the bandwidth.
+
+    ``make_sites(window, widest_cell)`` gives the sites within a window around the border. When
+    they had to be merged and the bandwidth comes out much narrower than the window, the window
+    closes in and the fit is made again on finer cells. A fixed `bandwidth` is in working units.
+    """
+    bandwidth = bandwidth and bandwidth / design.frontier.scale
+    first = first_at_place(design)
+    depths = [np.sort(np.abs(design.distance[first & (design.treated == s)])) for s in (1, 0)]
+    widest = bandwidth or _widest_bandwidth(depths)
+    both = np.concatenate(depths)
+    enough = min(_FEWEST_IN_WINDOW, len(both)) - 1
+    narrowest_window = min(float(np.partition(both, enough)[enough]), _WINDOW * widest)
+    window = max(widest, narrowest_window)
+    if bandwidth:
+        window = _WINDOW * bandwidth
+    for _ in range(4):
+        sites = make_sites(window, bandwidth / _CELLS_PER_BANDWIDTH if bandwidth else np.inf)
+        stage = _fit(design, sites, bandwidth, min(widest, window), counts)
+        closer = max(_WINDOW * stage.local.bandwidth, narrowest_window)
+        if bandwidth or (both <= window).sum() <= MOST_SITES or closer > window / 2:
+            break
+        window = closer
+    if not spatial:
+        stage.null.surface = smooth_surface(stage.sites, 2 * stage.local.bandwidth)
+    return stage
+
+
+def _widest_bandwidth(depths: list[Floats]) -> float:
+    """Reaches most of the shallower side, and well past the first places on each side."""
+    most = min(float(np.quantile(depth, 0.9)) for depth in depths)
+    return max(most, 2 * max(float(depth[:FEWEST_PLACES][-1]) for depth in depths))
+
+
+def _fit(design: Design, sites: Sites, fixed: float | None, widest: float, counts: bool) -> Stage:
+    if min(sites.treated.sum(), (~sites.treated).sum()) < FEWEST_PLACES // 2:
+        raise TooFewDataError(_NO_EVIDENCE)
+    centred = sites.value - np.average(sites.value, weights=sites.weight)
+    scale = float(np.sqrt(np.average(centred**2, weights=sites.weight)))
+    if scale <= 1e-13 * np.abs(sites.value).max():
+        raise TooFewDataError(
+            "The values do not vary near the border, so there is nothing to test; check the "
+            "column, or widen bandwidth=."
+        )
+    sites = replace(sites, value=centred / scale)
+    null = NullModel(sites, fit_field(sites))
+    stretches = design.frontier.stretches(int(np.clip(len(sites) / 25, 24, 80)))
+    fitter = LocalFitter(sites, stretches, counts=counts)
+    if fixed:
+        local = fitter.fit(fixed)
+    else:
+        ladder = widest * _LADDER
+        ladder = ladder[(ladder >= _CELLS_PER_BANDWIDTH * sites.cell) | (ladder == widest)]
+        local = _least_error(fitter, null, ladder)
+    if not local.evidence.any():
+        raise TooFewDataError(_NO_EVIDENCE)
+    return Stage(sites, scale, null, stretches, fitter.home, local)
+
+
+def _least_error(fitter: LocalFitter, null: NullModel, ladder: Floats) -> LocalJumps:
+    """Step down to the bandwidth at which the null model disturbs the jumps least.
+
+    Narrow bands have much noise, and wide ones take in more of the field. The error is summed
+    over six parts of the border, the scale at which signs are told apart.
+    """
+    best, least, worse = fitter.fit(ladder[0]), np.inf, 0
+    centres = fitter.stretches.centre
+    rank = np.arange(len(centres))
+    if fitter.stretches.start is None:
+        rank = np.argsort(np.argsort(centres[:, np.argmax(centres.var(axis=0))]))
+    parts = np.arange(6)[:, None] == rank * 6 // len(centres)
+    for step, bandwidth in enumerate(ladder):
+        local = fitter.fit(bandwidth) if step else best
+        if not local.evidence.any() or worse == 2:
+            break
+        error = null.variance(((parts * local.share) @ local.weights).T).sum()
+        best, least, worse = (local, error, 0) if error < least else (best, least, worse + 1)
+    return best
+
+
+_NO_EVIDENCE = (
+    "No stretch of the border has enough distinct locations on both sides of it to estimate a "
+    "jump. Look at border.plot() with the points on it; if bandwidth= was given, widen it."
+)
