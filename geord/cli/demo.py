@@ -11,7 +11,7 @@ from geord.cli.messages import with_flags
 _INTRODUCTION = """\
 Synthetic data: {n:,} house sales in two made-up towns with a winding border.
 In the north, Eastmere's side is dearer and has more sales; in the south,
-Westmere's is and has. Both jumps cancel on average along the border."""
+it is the other way round. Both jumps cancel on average along the border."""
 
 _CLOSING = """\
 The usual estimates, on signed distance to the border, average over it:

@@ -27,8 +27,9 @@ def points(args: argparse.Namespace) -> tuple[gpd.GeoDataFrame, str | None]:
 
     outcome, weights, cluster = (getattr(args, n, None) for n in ("outcome", "weights", "cluster"))
     log = getattr(args, "log", False)
-    if log and outcome is None:
-        raise InputError("--log needs --outcome.")
+    for flag in ("log", "covariates", "donut"):
+        if outcome is None and getattr(args, flag, None):
+            raise InputError(f"--{flag} needs --outcome.")
     covariates = getattr(args, "covariates", None) or ()
     if log and outcome in covariates:
         raise InputError(f"{outcome!r} cannot be both the outcome and one of --covariates.")

@@ -66,8 +66,6 @@ def add_outcome(parser: argparse.ArgumentParser, *, required: bool = True) -> No
     add("--outcome", metavar="COL", required=required, help="the column to test for a jump")
     add("--log", action="store_true", help="take the outcome's natural logarithm")
     add("--covariates", metavar="COL", nargs="+", action="extend", help="columns to adjust for")
-    add("--cluster", metavar="COL", help="a column that groups dependent rows")
-    add("--weights", metavar="COL", help="a column of sampling weights")
     add("--donut", metavar="METRES", type=float, help="leave out rows this close to the border")
 
 
@@ -81,6 +79,8 @@ def add_settings(parser: argparse.ArgumentParser, *, json: bool = True) -> None:
     """The options of the tests themselves."""
     add = parser.add_argument_group("the test").add_argument
     add("--method", choices=get_args(Method), help="the null model (default: spatial)")
+    add("--cluster", metavar="COL", help="a column that groups dependent rows")
+    add("--weights", metavar="COL", help="a column of sampling weights")
     add("--bandwidth", metavar="METRES", type=float, help="(default: chosen from the data)")
     add("--folds", metavar="N", type=int, help="folds of the cross-fitting")
     add("--splits", metavar="N", type=int, help="repeated splits into folds")

@@ -82,11 +82,10 @@ def as_numbers(
         )
     result, is_text = _typed_cells(values)
     text = values[is_text].astype("string[pyarrow]")
-    plain = plain_numbers(text)
-    # One cell such as "12.5" among the first few shows that the point is the decimal mark.
-    if plain is not None and (
-        (point_is_usual and decimal != ",") or Numerals(text.iloc[:1000]).marks == ["."]
-    ):
+    # One cell such as "12.5" among the first few settles the decimal mark.
+    marks = Numerals(text.iloc[:1000]).marks
+    mark = marks[0] if len(marks) == 1 else decimal or ("." if point_is_usual else None)
+    if mark and (plain := plain_numbers(text, mark)) is not None:
         result[is_text] = plain
     else:
         result[is_text] = Numerals(text).read(

@@ -14,8 +14,17 @@ from geord.errors import InputError, warn
 
 # A lone dash is absent from this list on purpose: in accounts it means zero.
 MISSING = ("", ".", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "none")
-_TRUE = ("true", "yes", "y", "t", "wahr", "vrai", "verdadero")
-_FALSE = ("false", "no", "n", "f", "falsch", "faux", "falso")
+_TRUE_FALSE = (
+    ("true", "false"),
+    ("yes", "no"),
+    ("t", "f"),
+    ("y", "n"),
+    ("wahr", "falsch"),
+    ("vrai", "faux"),
+    ("verdadero", "falso"),
+)
+# Only these are folded: full Unicode normalisation would turn 10² into 102.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 _SPACE = r"[\s\p{Z}]"
 _CURRENCY = r"(?:(?:us|ca|au|nz|hk|mx|[acrs])?\p{Sc}|usd|eur|gbp|chf|cad|aud|brl|kr\.?|zł|kč)"
@@ -48,8 +57,15 @@ class Numerals:
         self.missing = _among(text, MISSING)
         self._text, self._units = _bare(text)
         self._fits = {mark: _matches(self._text, rule) for mark, rule in _GRAMMAR.items()}
-        self._true = _among(text, _TRUE)
-        self.logical = self._true | _among(text, _FALSE)
+        self._words = text
+
+    @property
+    def truths(self) -> Floats | None:
+        """The column as 1 and 0, if it holds only one pair of words such as yes and no."""
+        for pair in _TRUE_FALSE:
+            if (_among(self._words, pair) | self.missing).all():
+                return np.where(self.missing, np.nan, _among(self._words, pair[:1]))
+        return None
 
     @property
     def numeric(self) -> Bools:
@@ -85,8 +101,8 @@ class Numerals:
             position = int(np.argmax(mask))
             return f"{shorten(self._cells[position].as_py())} {place(position)}"
 
-        if (self.logical | self.missing).all():
-            return np.where(self.missing, np.nan, self._true.astype(float))
+        if not self.numeric.any() and (truths := self.truths) is not None:
+            return truths
         self._check_numeric(subject, cell)
         units = self._single_unit(subject, cell)
         marks = self.marks
@@ -150,12 +166,13 @@ class Numerals:
         return np.array(pc.cast(pc.replace_substring(text, ",", "."), pa.float64()))
 
 
-def plain_numbers(cells: Any) -> Floats | None:
-    """Read text as a program writes it, ten times as fast as `Numerals`; None if it is not so.
-
-    A point is taken for the decimal mark, so "1.200" is 1.2.
-    """
+def plain_numbers(cells: Any, decimal: str = ".") -> Floats | None:
+    """Quickly read text as a program writes it; None if it has units, grouping or words."""
     cells = _strings(cells)
+    if decimal == ",":
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
     missing = pc.is_in(cells, pa.array(["", "NA", "."], cells.type))
     try:
         return np.array(pc.cast(pc.if_else(missing, None, cells), pa.float64()))
@@ -176,6 +193,8 @@ def _bare(text: Any) -> tuple[Any, Any]:
     """Split off each cell's unit, and bring signs and separators to one spelling."""
     if not _matches(text, r"[^\d.,e+-]|\d-$").any():
         return text, None
+    if _matches(text, r"[\x{ff01}-\x{ff5e}]").any():
+        text = _strings([cell.translate(_FULL_WIDTH) for cell in text.to_pylist()])
     # Spreadsheets protect text from conversion as '123 or ="123".
     text = pc.replace_substring_regex(text, r"""^'|^="(.*)"$""", r"\1")
     for pattern, replacement in (

@@ -34,7 +34,10 @@ def find_coordinates(
     """The positions of the x and y columns, or of the one that holds geometry as WKT."""
     if xy:
         return _named(table, xy)
-    axes = [None if name.strip() in taken else axis_of(name) for name in table.header]
+    # An outcome is often called y.
+    axes = [
+        None if name.strip() in {"x", "y"} & {*taken} else axis_of(name) for name in table.header
+    ]
     degrees, plane, wkt = ("lon", "lat"), ("x", "y"), ("wkt",)
     projected = crs is not None and not crs.is_geographic
     for kind in (plane, wkt, degrees) if projected else (degrees, plane, wkt):

@@ -49,9 +49,12 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, bool]:
             raise InputError(
                 f"{source} is not valid {stated} on line {line}. Name its encoding with --encoding."
             ) from None
-        text, guessed = codecs.charmap_decode(data, "strict", _CP1252)[0], True
+        text, guessed = _legacy(data), True
     # DOS ends a file with Ctrl-Z; joining files leaves their byte-order marks inside.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    if 0 < text.count("\x00") < len(text) / 1000 + 2:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"Line {line} of {source} holds a NUL byte, a sign of damage. Remove it.")
     if "\x00" in text:
         raise InputError(
             f"{source} is not a table that geord can read. Use CSV, .xlsx, .dta, Parquet or a "
@@ -60,6 +63,15 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, bool]:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, guessed
+
+
+def _legacy(data: bytes) -> str:
+    """Read as cp1252 the whole file or, if it is mostly UTF-8, the bytes that are not."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(text) - len(data.decode("utf-8", "ignore"))
+    if len(data) - len(text) >= stray:
+        return text.translate({0xDC00 + byte: _CP1252[byte] for byte in range(128, 256)})
+    return codecs.charmap_decode(data, "strict", _CP1252)[0]
 
 
 def _evident_encoding(data: bytes) -> str | None:

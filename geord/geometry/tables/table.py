@@ -79,7 +79,11 @@ class Table:
         values = self.values(position)
         if values.dtype.kind in "biufmM":
             return values
-        text = self.text(position).str.normalize("NFC")
+        text = (
+            self.text(position)
+            .str.normalize("NFC")
+            .str.replace("[\\s\xa0\u202f]+", " ", regex=True)
+        )
         # "None" is a true answer to many questions, such as the kind of garage.
         return text.mask(text.str.lower().isin(set(MISSING) - {"none"}))
 
@@ -88,7 +92,7 @@ class Table:
         if self.cells.dtypes.iloc[position].kind in "biuf":
             return True
         cells = Numerals(self.text(position).iloc[:: 1 + len(self.cells) // 10_000])
-        return bool((cells.logical | cells.missing).all()) or _mostly(cells.numeric, cells.missing)
+        return cells.truths is not None or _mostly(cells.numeric, cells.missing)
 
     def numbers(self, positions: Sequence[int], decimal: str | None) -> dict[int, Floats]:
         """Read columns as numbers. One that fits both decimal marks follows the others."""
