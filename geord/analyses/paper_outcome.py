@@ -27,6 +27,8 @@ from geord.inference.folds import assign_folds
 from geord.inference.multiplier import multiplier_draws, normal_finding
 from geord.inference.sides import Side, split_sides
 
+# Few trees will do, as only signs are kept and the splits average over many forests.
+_TREES = 50
 # The most rows on a side that signs are learnt from; the rest are too far away to matter.
 _MOST_TRAINING_ROWS = 25_000
 # On fewer rows, threads spend longer waiting for each other than they save.
@@ -45,7 +47,8 @@ def paper_outcome_test(design: Design, y: Floats, settings: Settings) -> Finding
     folds = assign_folds(design.groups, settings.folds, settings.splits, settings.rng("folds"))
     positive = _cross_fit_signs(design, y, settings, sides, nodes, node, folds)
 
-    jumps = _Jumps(design, settings, y)
+    # The plain plug-in rule gives the paper's standard errors; a regularised one is too narrow.
+    jumps = _Jumps(design, settings, y, regularised=False)
     for fold, positive_by_fold in zip(folds, positive, strict=True):
         for k, found in enumerate(positive_by_fold):
             held_out = tuple(side.take(fold[side.rows] == k) for side in sides)
@@ -61,7 +64,7 @@ def paper_average_effect(design: Design, y: Floats, settings: Settings) -> Findi
     """The jump in the outcome, with the signed distance as the running variable."""
     check_both_sides(design)
     sides = split_sides(design.distance, design.treated, design.weights, design.groups)
-    jumps = _Jumps(design, settings, y)
+    jumps = _Jumps(design, settings, y, regularised=True)
     jumps.add(sides, [np.ones(len(side.rows)) for side in sides])
     return jumps.finding(None)
 
@@ -101,7 +104,7 @@ def _cross_fit_signs(
             return predict_finite(model, nodes)
         # Leaves must grow with the sample, or the signs would never settle.
         size = max(5, math.ceil(math.sqrt(len(rows)) / 4))
-        forest = LocalLinearForest(min_node_size=size, random_state=seed)
+        forest = LocalLinearForest(_TREES, min_node_size=size, random_state=seed)
         return forest.fit(X, y[rows], weights, groups).predict(nodes)
 
     def signs(job: tuple[int, ...]) -> Bools:
@@ -135,6 +138,7 @@ class _Jumps:
     design: Design
     settings: Settings
     y: Floats
+    regularised: bool
     count: int = 0
     linear: float = 0.0
     quadratic: float = 0.0
@@ -151,7 +155,7 @@ class _Jumps:
         """Fit one fold: order 1 for the estimate, and order 2 for inference."""
         outcomes = [sign * self.y[side.rows] for side, sign in zip(sides, signs, strict=True)]
         if self.given is None:
-            bandwidths = side_bandwidths(sides, outcomes, self.spread)
+            bandwidths = side_bandwidths(sides, outcomes, self.spread, regularised=self.regularised)
         else:
             bandwidths = (self.given, self.given)
         for side, sign, y, bandwidth in zip(sides, signs, outcomes, bandwidths, strict=True):
@@ -162,8 +166,10 @@ class _Jumps:
             intercept = direction * fit.coefficient_weights(0)
             self.linear += direction * float(fit.lowered(1).coefficient_weights(0) @ y[:stop])
             self.quadratic += float(intercept @ y[:stop])
-            self.influence[near.rows] += intercept * fit.residuals(y[:stop])
-            self.level_influence[near.rows] += intercept * fit.residuals(sign[:stop])
+            # A fit leans towards its own rows, which leaves their residuals too small.
+            gain = intercept / np.sqrt(np.maximum(1 - fit.leverage(), 1e-4))
+            self.influence[near.rows] += gain * fit.residuals(y[:stop])
+            self.level_influence[near.rows] += gain * fit.residuals(sign[:stop])
             self.used[near.rows] = True
         self.bandwidth += bandwidths
         self.count += 1

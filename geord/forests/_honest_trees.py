@@ -6,9 +6,8 @@ zero, which spares the compiled code its checks for negative indices.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numba.extending import register_jitable
 
 from geord._arrays import Floats, Ints
 from geord._jit import kernel
@@ -17,12 +16,17 @@ from geord.forests._common import scramble
 _UNUSED, _GROWS, _FILLS = 0, 1, 2
 # Each child keeps at least one in this many of its parent's rows.
 _BALANCE = 20
-# A node with fewer rows than this per coefficient keeps its parent's plane.
-_ROWS_PER_COEFFICIENT = 10
+# A node gets a plane of its own once it is this many times smaller than the last that had one,
+# provided that it has enough rows for each coefficient.
+_SHRINKAGE, _ROWS_PER_COEFFICIENT = 3, 10
 _SPLIT_RIDGE = 0.01
 
+# The kernels' steps allocate nothing, and counting references in them would add half to the time
+# of a small forest. They are compiled, and cached, as part of the kernel that calls them.
+_step = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
 
-@kernel
+
+@_step
 def _solve(matrix: Floats, vector: Floats, penalty: float) -> None:
     """Overwrite `vector` with the ridge solution; only the lower triangle of `matrix` is read."""
     size = len(vector)
@@ -40,7 +44,7 @@ def _solve(matrix: Floats, vector: Floats, penalty: float) -> None:
         vector[j] /= matrix[j, j]
 
 
-@kernel
+@_step
 def _moments(x: Floats, weight: Floats, rows: Ints, mean: Floats, scatter: Floats) -> float:
     """Fill in the rows' weighted mean and scatter matrix, and return the matrix's trace."""
     trace = 0.0
@@ -59,7 +63,7 @@ def _moments(x: Floats, weight: Floats, rows: Ints, mean: Floats, scatter: Float
     return trace
 
 
-@kernel
+@_step
 def _remove_plane(x: Floats, weight: Floats, residual: Floats, rows: Ints, work: Floats) -> None:
     """Take a ridge fit's slopes out of the rows' residuals, which are held times their weight."""
     dims = len(x)
@@ -79,7 +83,7 @@ def _remove_plane(x: Floats, weight: Floats, residual: Floats, rows: Ints, work:
             residual[row] -= weight[row] * bj * (xj[row] - mj)
 
 
-@kernel
+@_step
 def _best_split(
     x: Floats, weight: Floats, residual: Floats, ordered: Ints, start: int, stop: int
 ) -> tuple[int, float]:
@@ -98,13 +102,12 @@ def _best_split(
             row = rows[i]
             left_mass += weight[row]
             left += residual[row] - mean * weight[row]
-            gain = left * left / (left_mass * (mass - left_mass))
-            # The margin settles ties between axes the same way whatever the rounding.
-            allowed = (i + 1 >= least) & (values[row] < values[rows[i + 1]])
-            better = allowed & (gain > best)
-            best = gain * (1 + 1e-9) if better else best
-            best_at = i if better else best_at
-            best_axis = axis if better else best_axis
+            balance = left_mass * (mass - left_mass)
+            if left * left <= best * balance or i + 1 < least:
+                continue
+            if balance > 0 and values[row] < values[rows[i + 1]]:
+                # The margin settles ties between axes the same way whatever the rounding.
+                best, best_axis, best_at = left * left / balance * (1 + 1e-9), axis, i
     if best_axis < 0:
         return -1, 0.0
     below = x[best_axis, ordered[best_axis, start + best_at]]
@@ -113,7 +116,7 @@ def _best_split(
     return best_axis, cut if cut < above else below
 
 
-@kernel
+@_step
 def _partition(rows: Ints, values: Floats, cut: float, spare: Ints) -> int:
     """Move the rows at or below the cut to the front, in order, and count them."""
     left, right = np.uint64(0), np.uint64(0)
@@ -129,7 +132,7 @@ def _partition(rows: Ints, values: Floats, cut: float, spare: Ints) -> int:
     return np.int64(left)  # type: ignore[return-value]
 
 
-@kernel
+@_step
 def _draw_roles(seed: int, role: Ints, deck: Ints) -> None:
     """Give a quarter of the groups the job of growing a tree, and a quarter that of filling it."""
     count = len(role)
@@ -144,8 +147,8 @@ def _draw_roles(seed: int, role: Ints, deck: Ints) -> None:
         deck[pick] = deck[i]
 
 
-@kernel
-def _select(rows: Ints, group: Ints, role: Ints, wanted: Any, chosen: Ints) -> int:
+@_step
+def _select(rows: Ints, group: Ints, role: Ints, wanted: int, chosen: Ints) -> int:
     """Copy the rows that have a role to the front of `chosen`, in order, and count them."""
     count = np.uint64(0)
     for row in rows:
@@ -179,25 +182,26 @@ def grow(
     spare = np.empty(max(n, count) + 1, np.uint32)
     residual, work = np.empty(n), np.empty((dims + 2, dims))
     # Only nodes with a query wait here, so there are never more of them than queries.
-    waiting = np.empty((count, 6), np.int64)
+    waiting = np.empty((count, 7), np.int64)
     for tree in range(len(seeds)):
         _draw_roles(seeds[tree], role, deck)
         filling = members[tree]
         # A node is three ranges: a:b of growing rows, c:d of filling rows and e:f of queries.
         a, b, c, e, f = 0, 0, 0, 0, count
-        d = _select(order[0], group, role, np.int64(_FILLS), filling)
+        d = _select(order[0], group, role, _FILLS, filling)
         for axis in range(dims):
-            b = _select(order[axis], group, role, np.int64(_GROWS), ordered[axis])
+            b = _select(order[axis], group, role, _GROWS, ordered[axis])
         for row in ordered[0, :b]:
             residual[row] = weight[row] * y[row]
         for query in range(count):
             asked[query] = query
-        pending, refit = 0, min(b, _ROWS_PER_COEFFICIENT * (dims + 1))
+        pending, refit, least = 0, b, min(b, _ROWS_PER_COEFFICIENT * (dims + 1))
         while True:
             axis, cut = -1, 0.0
             if b - a > node_size and d - c > 1:
-                if b - a >= refit:
+                if least <= b - a <= refit:
                     _remove_plane(x, weight, residual, ordered[0, a:b], work)
+                    refit = (b - a) // _SHRINKAGE
                 axis, cut = _best_split(x, weight, residual, ordered, a, b)
             if axis < 0:
                 for query in asked[e:f]:
@@ -207,6 +211,7 @@ def grow(
                 pending -= 1
                 a, b, c = waiting[pending, 0], waiting[pending, 1], waiting[pending, 2]
                 d, e, f = waiting[pending, 3], waiting[pending, 4], waiting[pending, 5]
+                refit = waiting[pending, 6]
                 continue
             ab = a
             for other in range(dims):
@@ -225,6 +230,7 @@ def grow(
             if ef < f:
                 waiting[pending, 0], waiting[pending, 1], waiting[pending, 2] = ab, b, cd
                 waiting[pending, 3], waiting[pending, 4], waiting[pending, 5] = d, ef, f
+                waiting[pending, 6] = refit
                 pending += 1
             b, d, f = ab, cd, ef
 

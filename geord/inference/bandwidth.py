@@ -48,6 +48,7 @@ def outcome_bandwidths(
     *,
     weights: Floats | None = None,
     groups: Ints | None = None,
+    regularised: bool = True,
 ) -> tuple[float, float]:
     """The coverage-error-optimal bandwidth of a local linear jump, on each side.
 
@@ -57,6 +58,8 @@ def outcome_bandwidths(
         Each row's signed distance, side and outcome.
     weights, groups
         Row weights, and labels of rows whose noise may be correlated.
+    regularised
+        Whether to allow for the noise in the estimated bias, which narrows the bandwidths.
 
     Returns
     -------
@@ -69,11 +72,12 @@ def outcome_bandwidths(
         If a side has fewer than 5 distinct distances.
     """
     sides = split_sides(distance, treated, weights, groups)
-    return side_bandwidths(sides, [y[side.rows] for side in sides], spread(distance))
+    outcomes = [y[side.rows] for side in sides]
+    return side_bandwidths(sides, outcomes, spread(distance), regularised=regularised)
 
 
 def side_bandwidths(
-    sides: tuple[Side, Side], outcomes: Sequence[Floats], scale: float
+    sides: tuple[Side, Side], outcomes: Sequence[Floats], scale: float, *, regularised: bool
 ) -> tuple[float, float]:
     """`outcome_bandwidths` for rows already sorted; `scale` is the distances' `spread`."""
     points = [side.mass_points() for side in sides]
@@ -97,7 +101,7 @@ def side_bandwidths(
             # Across a gap, rows must span at least the distance that they are extrapolated.
             2 * side.reach[0],
         )
-        best = _least_squared_error(side, y, found, pilot, (least, farthest))
+        best = _least_squared_error(side, y, found, pilot, (least, farthest), regularised)
         chosen.append(float(max(shrink * best, least)))
     return chosen[0], chosen[1]
 
@@ -108,7 +112,12 @@ def _holding(reach: Floats, positions: Ints, count: int) -> float:
 
 
 def _least_squared_error(
-    side: Side, y: Floats, points: Ints, pilot: float, limits: tuple[float, float]
+    side: Side,
+    y: Floats,
+    points: Ints,
+    pilot: float,
+    limits: tuple[float, float],
+    regularised: bool,
 ) -> float:
     """Three plug-in steps, each giving the bandwidth at which the next estimates its bias."""
     least, most = limits
@@ -133,7 +142,7 @@ def _least_squared_error(
         fit, wider = pilot_fit.lowered(order), side.fit(bandwidth, order + 1)
         linear, leading = fit.coefficient_weights(power), wider.coefficient_weights(order + 1)
         squared = float(leading @ y[: len(leading)]) ** 2
-        if order < 3:
+        if regularised and order < 3:
             squared += _REGULARISATION * variance(wider, leading)
         # Both terms are those of the coefficient at the pilot bandwidth.
         constant = float(linear @ u ** (order + 1)) * (pilot / bandwidth) ** (order + 1)
