@@ -225,6 +225,7 @@ def test_a_code_page_is_asked_for_when_it_matters(read):
 def test_one_stray_byte_does_not_split_a_label(read):
     content = "g,lon,lat\nÉlm,1,2\nÉlm,1,2\n".encode() + "Élm,1,2\n".encode("cp1252")
     assert read(content, numbers=[], labels=["g"])["g"].tolist() == ["Élm"] * 3
+    assert "--encoding" in read.warnings[0]
 
 
 def test_rows_without_a_place_are_kept_for_the_analysis_to_count(read):
@@ -278,8 +279,7 @@ def test_only_local_files_of_a_sane_size(read, monkeypatch):
 
 def test_the_two_fixtures_hold_the_same_sales():
     plain = read_points(FIXTURES / "sales.csv", numbers=["price"]).to_crs(32617)
-    with recording(quiet=True):
-        saved = read_points(FIXTURES / "sales_spreadsheet.csv", numbers=["price"], crs="32617")
+    saved = read_points(FIXTURES / "sales_spreadsheet.csv", numbers=["price"], crs="32617")
     assert plain["price"].tolist() == saved["price"].tolist()
     assert plain.distance(saved, align=False).max() < 0.02
 

@@ -26,7 +26,7 @@ def register(commands: Any) -> None:
 def run_outcome(args: argparse.Namespace) -> str:
     """Return the text to print."""
     data, outcome = inputs.points(args)
-    result = geord.outcome_test(data, outcome, inputs.border(args), **inputs.keywords(args))
+    result = geord.outcome_test(data, str(outcome), inputs.border(args), **inputs.keywords(args))
     return _render(result, args)
 
 

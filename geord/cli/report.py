@@ -25,5 +25,7 @@ def run(args: argparse.Namespace) -> str:
     """Return the text to print."""
     inputs.check_output(args)
     data, outcome = inputs.points(args)
-    geord.report(data, outcome, inputs.border(args), output=args.output, **inputs.keywords(args))
+    geord.report(
+        data, str(outcome), inputs.border(args), output=args.output, **inputs.keywords(args)
+    )
     return f"Wrote {args.output}"

@@ -70,8 +70,6 @@ class Table:
         """A column that is about to be used."""
         if self.check:
             self.check(self.cells.iloc[:, position], position)
-        if self.guessed_encoding and self.text(position).str.contains(r"[^\x00-\x7f]").any():
-            warn(f"{self.subject(position)} holds characters outside ASCII.{self.hint}")
         return self.cells.iloc[:, position]
 
     def labels(self, position: int) -> pd.Series:
@@ -79,6 +77,8 @@ class Table:
         values = self.values(position)
         if values.dtype.kind in "biufmM":
             return values
+        if self.guessed_encoding and self.text(position).str.contains(r"[^\x00-\x7f]").any():
+            warn(f"{self.subject(position)} holds characters outside ASCII.{self.hint}")
         text = (
             self.text(position)
             .str.normalize("NFC")
