@@ -88,9 +88,15 @@ class SmoothedSigns:
         self.smoothers = smoothers.astype(np.float32)
 
     def __call__(self, split: int, values: Floats, others: Floats) -> Floats:
-        wide, narrow = np.split(self.smoothers @ others.reshape(len(others), -1), 2)
-        np.copyto(wide, narrow, where=np.abs(narrow) > 1)
-        return wide.reshape(others.shape)
+        both = self.smoothers @ others.reshape(len(others), -1)
+        return _decide(*both.reshape(2, -1)).reshape(others.shape)
+
+
+@kernel
+def _decide(wide: Floats, narrow: Floats) -> Floats:
+    for i in range(len(wide)):
+        wide[i] = narrow[i] if abs(narrow[i]) > 1 else wide[i]
+    return wide
 
 
 class LinearSigns:
@@ -121,8 +127,8 @@ def cross_fit(
         _fold_sums(contributions, home, fold, inside, others)
         jumps = rule(split, values, others)
         statistic += _signed_total(jumps, inside)
-        signs += np.where(jumps[home, fold, 0] >= 0, 1, -1)
-    return CrossFit(statistic / len(folds), signs / len(folds))
+        signs += jumps[home, fold, 0] >= 0
+    return CrossFit(statistic / len(folds), 2 * signs / len(folds) - 1)
 
 
 @kernel

@@ -7,15 +7,15 @@ does not pass for roughness.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from geord._arrays import Floats, Ints
-from geord.inference import vecchia
-from geord.inference.neighbours import nearest, typical_reach
+from geord.inference.neighbours import local_sums, nearest, typical_reach
 from geord.inference.sites import Sites
+from geord.inference.vecchia import Neighbourhoods, whiten
 
 NEIGHBOURS = 10
 _CLUSTER_MATES = 3
@@ -28,6 +28,10 @@ _FINE_LOG_RATIOS = np.linspace(_LOG_RATIOS[0], _LOG_RATIOS[-1], 120)
 _REFINE = CubicSpline(_LOG_RATIOS, np.eye(len(_LOG_RATIOS)))(_FINE_LOG_RATIOS)
 
 _SHOCK_SHARES = (0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+
+# A local variance is averaged over this many neighbour distances (some 30 effective sites or
+# more), and pulled towards the overall variance as if by this many further sites.
+_LOCAL_RADIUS, _PRIOR_SITES = 3.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,8 @@ class FieldFit:
         In multiples of `noise`: each site's own variance, and the variance that a cluster shares.
     residual
         Each site's standardised error when its neighbours on the same side predict it.
-    spacing
-        The typical distance to the furthest of those neighbours.
+    local_scale
+        The root mean square of those residuals around each site, on both sides alike.
     """
 
     ranges: Floats
@@ -57,12 +61,17 @@ class FieldFit:
     nugget: Floats
     shock: float
     residual: Floats
-    spacing: float
+    local_scale: Floats
 
     @property
     def range(self) -> float:
         """The distance at which the field's correlation has fallen to 1/e."""
         return float(np.exp(self.probability.sum(axis=1) @ np.log(self.ranges)))
+
+    def take(self, index: Ints) -> FieldFit:
+        """The same fit, for some of the sites."""
+        names = ("nugget", "residual", "local_scale")
+        return replace(self, **{name: getattr(self, name)[index] for name in names})
 
 
 def fit_field(sites: Sites) -> FieldFit:
@@ -86,9 +95,13 @@ def fit_field(sites: Sites) -> FieldFit:
     sills = np.outer(per_ratio, np.exp(_FINE_LOG_RATIOS))
 
     best = np.unravel_index(np.argmax(probability), probability.shape)
-    whitened, _ = likelihood.whiten(around, ranges[best[0]], sills[best][None], share)
-    residual = whitened[0, :, -1]
     nugget = (1 - share) * likelihood.noise
+    hoods = Neighbourhoods(sites.coords, sites.spread, around, likelihood.group)
+    (chain,) = hoods.chains(ranges[best[0]], sills[best][None], nugget, share)
+    (residual,) = whiten(likelihood.columns[-1, hoods.members][None], *chain[1:])
+    residual /= np.sqrt(np.mean(residual**2)) or 1.0
+    squares = np.column_stack([residual**2, np.ones(len(sites))])
+    sums = local_sums(sites.coords, squares, _LOCAL_RADIUS * spacing) + _PRIOR_SITES
     clustered = sites.cluster is not None
     return FieldFit(
         ranges=ranges,
@@ -98,8 +111,8 @@ def fit_field(sites: Sites) -> FieldFit:
         degrees_of_freedom=likelihood.degrees_of_freedom,
         nugget=nugget if clustered else nugget + share,
         shock=share if clustered else 0.0,
-        residual=residual / (np.sqrt(np.mean(residual**2)) or 1.0),
-        spacing=spacing,
+        residual=residual,
+        local_scale=np.sqrt(sums[:, 0] / sums[:, 1]),
     )
 
 
@@ -117,53 +130,41 @@ class _Likelihood:
     """The restricted likelihood with the noise's scale profiled out."""
 
     def __init__(self, sites: Sites) -> None:
-        self.sites = sites
         self.noise = sites.noise / np.median(sites.noise)
         self.group = np.arange(len(sites)) if sites.cluster is None else sites.cluster
-        self.earlier = nearest(sites.coords, sites.treated, NEIGHBOURS, earlier=True)
+        earlier = nearest(sites.coords, sites.treated, NEIGHBOURS, earlier=True)
         if sites.cluster is not None:
-            self.earlier = _with_mates(self.earlier, 2 * sites.cluster + sites.treated)
+            earlier = _with_mates(earlier, 2 * sites.cluster + sites.treated)
+        self.hoods = Neighbourhoods(sites.coords, sites.spread, earlier, self.group)
         self.sides = [np.flatnonzero(sites.treated == side) for side in (True, False)]
-        # Columns: an orthonormal basis of each side's linear trends, then the detrended value.
-        self.columns = np.zeros((len(sites), sites.coords.shape[1] + 2))
+        # An orthonormal basis of each side's linear trends, then the detrended values.
+        self.columns = np.zeros((sites.coords.shape[1] + 2, len(sites)))
         self.ranks = []
         for rows in self.sides:
             centred = sites.coords[rows] - sites.coords[rows].mean(axis=0)
             basis, size, _ = np.linalg.svd(np.column_stack([np.ones(len(rows)), centred]), False)
             basis = basis[:, size > 1e-8 * size[0]]
             root = 1 / np.sqrt(self.noise[rows])
-            slopes = np.linalg.lstsq(basis * root[:, None], sites.value[rows] * root)[0]
-            self.columns[rows, : basis.shape[1]] = basis
-            self.columns[rows, -1] = sites.value[rows] - basis @ slopes
+            slopes = np.linalg.pinv(basis * root[:, None]) @ (sites.value[rows] * root)
+            self.columns[: basis.shape[1], rows] = basis.T
+            self.columns[-1, rows] = sites.value[rows] - basis @ slopes
             self.ranks.append(basis.shape[1])
+        self.gathered = np.ascontiguousarray(self.columns[:, self.hoods.members])
         self.degrees_of_freedom = max(len(sites) - sum(self.ranks), 1)
-
-    def whiten(
-        self, neighbours: Ints, reach: float, sills: Floats, share: float
-    ) -> tuple[Floats, Floats]:
-        coefficients, variances = vecchia.regressions(
-            self.sites.coords,
-            self.sites.spread,
-            neighbours,
-            reach,
-            sills,
-            (1 - share) * self.noise,
-            self.group,
-            share,
-        )
-        return vecchia.whiten(self.columns, neighbours, coefficients, variances), variances
 
     def __call__(self, reach: float, sills: Floats, share: float) -> tuple[Floats, Floats]:
         """The log likelihood and the log of the noise's scale, for each sill."""
-        whitened, variances = self.whiten(self.earlier, reach, sills, share)
-        log_determinant, squares = np.log(variances).sum(axis=0), np.zeros(len(sills))
+        chains = self.hoods.chains(reach, sills, (1 - share) * self.noise, share)
+        whitened = np.array([whiten(self.gathered, *chain[1:]) for chain in chains])
+        log_determinant = 2 * np.log([chain.deviations for chain in chains]).sum(1, dtype=float)
+        squares = np.zeros(len(sills))
         for rows, rank in zip(self.sides, self.ranks, strict=True):
-            block = whitened[:, rows]
-            gram = block.transpose(0, 2, 1) @ block
+            block = whitened.take(rows, axis=2)
+            gram = block @ block.transpose(0, 2, 1)
             trend, cross = gram[:, :rank, :rank], gram[:, :rank, -1:]
             squares += gram[:, -1, -1] - (cross * np.linalg.solve(trend, cross)).sum(axis=(1, 2))
             log_determinant += np.linalg.slogdet(trend)[1]
-        # Values have unit variance; the floor only matters for one with no noise at all.
+        # Values have unit variance; the floor only matters for ones with no noise at all.
         log_noise = np.log(np.maximum(squares / self.degrees_of_freedom, 1e-12))
         return -0.5 * (log_determinant + self.degrees_of_freedom * log_noise), log_noise
 

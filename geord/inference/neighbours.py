@@ -58,19 +58,29 @@ def typical_reach(coords: Floats, neighbours: Ints) -> float:
 def local_sums(coords: Floats, values: Floats, radius: float) -> Floats:
     """Biweight sums of the columns of `values` around each point, blind to the border."""
     stride = -(-len(coords) // _MOST_SOURCES)
-    sources, weights = (np.ascontiguousarray(a[::stride]) for a in (coords, values))
-    return stride * _biweight_sums(coords / radius, sources / radius, weights)
+    axis = int(np.argmax(coords.var(axis=0)))
+    order = np.argsort(coords[:, axis], kind="stable")
+    points, sources = np.ascontiguousarray(coords[order].T / radius), coords[::stride] / radius
+    spans = np.searchsorted(points[axis], sources[:, [axis]] + [-1, 1])
+    sums = np.empty(values.shape)
+    sums[order] = _biweight_sums(points, sources, np.ascontiguousarray(values[::stride]), spans).T
+    return stride * sums
 
 
 @kernel
-def _biweight_sums(points: Floats, sources: Floats, values: Floats) -> Floats:
-    sums = np.zeros((len(points), values.shape[1]))
-    for i in range(len(points)):
-        for j in range(len(sources)):
-            room = 1.0
-            for k in range(points.shape[1]):
-                room -= (points[i, k] - sources[j, k]) ** 2
-            if room > 0:
-                for k in range(values.shape[1]):
-                    sums[i, k] += room * room * values[j, k]
+def _biweight_sums(points: Floats, sources: Floats, values: Floats, spans: Ints) -> Floats:
+    """`points` is (d, n), and each source reaches only those in its span."""
+    sums = np.zeros((values.shape[1], points.shape[1]))
+    room = np.empty(points.shape[1])
+    for j in range(len(sources)):
+        start, count = spans[j, 0], spans[j, 1] - spans[j, 0]
+        room[:count] = 1.0
+        for k in range(len(points)):
+            line, centre = points[k, start:], sources[j, k]
+            for i in range(count):
+                room[i] -= (line[i] - centre) ** 2
+        for k in range(len(sums)):
+            line, value = sums[k, start:], values[j, k]
+            for i in range(count):
+                line[i] += max(room[i], 0.0) ** 2 * value
     return sums

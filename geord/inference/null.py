@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
-from geord._arrays import Floats
+from geord._arrays import Floats, Ints
+from geord._jit import kernel
 from geord.inference import vecchia
 from geord.inference.field import NEIGHBOURS, FieldFit
 from geord.inference.neighbours import local_sums, nearest
@@ -13,9 +15,10 @@ from geord.inference.sites import Sites
 # Ranges with less of the likelihood than this are not worth a factorisation.
 _NEGLIGIBLE = 0.005
 
-# A local variance is averaged over this many neighbour distances (some 30 effective sites or
-# more), and pulled towards the overall variance as if by this many further sites.
-_LOCAL_RADIUS, _PRIOR_SITES = 3.0, 5.0
+# One random byte picks one of 256 normal quantiles: several times faster than a true normal,
+# and no different once many are summed.
+_NORMAL = ndtri((np.arange(256) + 0.5) / 256)
+_NORMAL = (_NORMAL / _NORMAL.std()).astype(np.float32)
 
 
 class NullModel:
@@ -26,30 +29,20 @@ class NullModel:
     fixed surface takes the place of the field.
     """
 
-    def __init__(self, sites: Sites, fit: FieldFit) -> None:
+    def __init__(self, sites: Sites, fit: FieldFit, surface: Floats | None = None) -> None:
         self.fit = fit
         self.cluster = sites.cluster
-        self.surface: Floats | None = None
+        self.surface = surface
         chance = fit.probability * (fit.probability.sum(axis=1, keepdims=True) > _NEGLIGIBLE)
         self.chance = chance / chance.sum()
-        everywhere = np.zeros(len(sites), np.int64)
-        self.neighbours = nearest(sites.coords, everywhere, NEIGHBOURS, earlier=True)
-        self.chains = {
-            int(row): self._chain(sites, fit.ranges[row])
-            for row in np.flatnonzero(chance.sum(axis=1))
-        }
-        squares = np.column_stack([fit.residual**2, np.ones(len(sites))])
-        sums = local_sums(sites.coords, squares, _LOCAL_RADIUS * fit.spacing) + _PRIOR_SITES
-        self.local_scale = np.sqrt(sums[:, 0] / sums[:, 1])
-        self.site_noise = np.abs(fit.residual) * np.sqrt(fit.nugget)
-
-    def _chain(self, sites: Sites, reach: float) -> tuple[Floats, Floats]:
-        # A trace of nugget keeps coincident sites from making the regressions singular.
-        trace, group = np.full(len(sites), 1e-8), np.zeros(len(sites), np.int64)
-        coefficients, variances = vecchia.regressions(
-            sites.coords, sites.spread, self.neighbours, reach, np.ones(1), trace, group, 0.0
-        )
-        return coefficients[..., 0].astype(np.float32), np.sqrt(variances[:, 0], dtype=np.float32)
+        self.site_noise = (np.abs(fit.residual) * np.sqrt(fit.nugget)).astype(np.float32)
+        self.chains = {}
+        if surface is None:
+            everywhere, bare = np.zeros(len(sites), np.int64), np.zeros(len(sites))
+            earlier = nearest(sites.coords, everywhere, NEIGHBOURS, earlier=True)
+            hoods = vecchia.Neighbourhoods(sites.coords, sites.spread, earlier, everywhere)
+            for row in np.flatnonzero(chance.sum(axis=1)):
+                (self.chains[row],) = hoods.chains(fit.ranges[row], np.ones(1), bare, 0.0)
 
     @property
     def spatial_share(self) -> float:
@@ -72,7 +65,7 @@ class NullModel:
         total = (self.chance * fit.noise).sum() * own
         for row, chain in self.chains.items():
             loadings = np.array(weights, dtype=np.float32, order="C")
-            vecchia.loadings(loadings, self.neighbours, *chain)
+            vecchia.loadings(loadings, *chain)
             total += (self.chance[row] @ fit.sill[row]) * (loadings**2).sum(axis=0)
         return total
 
@@ -82,35 +75,66 @@ class NullModel:
         picks = np.sort(rng.choice(self.chance.size, count, p=self.chance.ravel()))
         # The overall variance is an estimate too; this gives the draws Student's tails.
         doubt = fit.degrees_of_freedom / rng.chisquare(fit.degrees_of_freedom, count)
-        bits = np.unpackbits(rng.integers(0, 256, (n, -(-count // 8)), np.uint8), 1, count)
-        columns = bits.astype(np.float32)
-        columns -= 0.5
-        columns *= 2 * self.site_noise[:, None].astype(np.float32)
+        noise = np.sqrt(fit.noise.ravel()[picks] * doubt, dtype=np.float32)
+        columns = _flipped(_bytes(n, count, rng), self.site_noise, noise)
         if self.cluster is not None and fit.shock:
             shocks = rng.standard_normal((self.cluster.max() + 1, count), np.float32)
-            columns += np.float32(np.sqrt(fit.shock)) * shocks[self.cluster]
-        columns *= np.sqrt(fit.noise.ravel()[picks] * doubt, dtype=np.float32)
+            columns += (np.float32(np.sqrt(fit.shock)) * noise * shocks)[self.cluster]
         if self.surface is not None:
-            return columns + self.surface[:, None].astype(np.float32)
+            columns += self.surface[:, None].astype(np.float32)
         height = np.sqrt(fit.sill.ravel()[picks] * doubt, dtype=np.float32)
         edges = np.searchsorted(picks, np.arange(len(fit.ranges) + 1) * fit.sill.shape[1])
         for row, chain in self.chains.items():
-            part = slice(edges[row], edges[row + 1])
-            field = rng.standard_normal((n, part.stop - part.start), np.float32)
-            vecchia.colour(field, self.neighbours, *chain)
-            # The field's level is arbitrary, and an uneven scale would turn it into a pattern.
-            field -= field.mean(axis=0)
-            field *= height[part]
-            field *= self.local_scale[:, None].astype(np.float32)
-            columns[:, part] += field
+            start, stop = edges[row : row + 2]
+            # Whole vector registers of columns are faster than fewer, odd ones.
+            field = _normals(_bytes(n, -((start - stop) // 32) * 32, rng))
+            vecchia.colour(field, *chain)
+            _add_field(columns, start, field, height[start:stop], fit.local_scale)
         return columns
+
+
+def _bytes(rows: int, columns: int, rng: np.random.Generator) -> Ints:
+    words = rng.bit_generator.random_raw(-(-rows * columns // 8))
+    return np.asarray(words).view(np.uint8)[: rows * columns].reshape(rows, columns)
+
+
+@kernel
+def _normals(random: Ints) -> Floats:
+    result = np.empty(random.shape, np.float32)
+    for i in range(len(random)):
+        for k in range(random.shape[1]):
+            result[i, k] = _NORMAL[random[i, k]]
+    return result
+
+
+@kernel
+def _flipped(random: Ints, by_row: Floats, by_column: Floats) -> Floats:
+    result = np.empty(random.shape, np.float32)
+    for i in range(len(random)):
+        size = by_row[i]
+        for k in range(len(by_column)):
+            result[i, k] = (size if random[i, k] & 1 else -size) * by_column[k]
+    return result
+
+
+@kernel
+def _add_field(columns: Floats, start: int, field: Floats, height: Floats, scale: Floats) -> None:
+    # The field's level is arbitrary, and an uneven scale would turn it into a pattern.
+    level, part = np.zeros(len(height), np.float32), np.float32(1 / len(field))
+    for i in range(len(field)):
+        for k in range(len(height)):
+            level[k] += part * field[i, k]
+    for i in range(len(field)):
+        row, local = columns[i, start:], np.float32(scale[i])
+        for k in range(len(height)):
+            row[k] += local * height[k] * (field[i, k] - level[k])
 
 
 def smooth_surface(sites: Sites, radius: float) -> Floats:
     """The curvature of a jump-free fit to the values: kernel averages of what a plane leaves."""
     root = np.sqrt(sites.weight)
     plane = np.column_stack([np.ones(len(sites)), sites.coords])
-    rest = sites.value - plane @ np.linalg.lstsq(plane * root[:, None], sites.value * root)[0]
+    rest = sites.value - plane @ (np.linalg.pinv(plane * root[:, None]) @ (sites.value * root))
     surface = np.zeros(len(sites))
     # Smoothing what the first pass left restores the curvature that it flattened.
     for _ in range(2):

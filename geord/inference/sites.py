@@ -6,7 +6,7 @@ rows in one small grid cell on one side, so the cost of a test stops growing wit
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -62,6 +62,14 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def take(self, index: Ints) -> Sites:
+        """Some of the sites; rows of the others belong to none."""
+        renamed = np.full(len(self) + 1, -1)
+        renamed[index] = np.arange(len(index))
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts = {name: part[index] for name, part in parts.items() if name != "member" and np.ndim(part)}
+        return replace(self, member=renamed[self.member], **parts)
 
 
 def scramble(count: int) -> Ints:

@@ -80,9 +80,24 @@ def set_stage(
         if bandwidth or (both <= window).sum() <= MOST_SITES or closer > window / 2:
             break
         window = closer
-    if not spatial:
-        stage.null.surface = smooth_surface(stage.sites, 2 * stage.local.bandwidth)
-    return stage
+    return _within_bandwidth(stage, spatial)
+
+
+def _within_bandwidth(stage: Stage, spatial: bool) -> Stage:
+    """Drop the sites that only served the fit, so that no draw is spent on them."""
+    sites, local = stage.sites, stage.local
+    # A merged site beyond the bandwidth may still hold rows within it.
+    margin = sites.cell * np.sqrt(sites.coords.shape[1]) / 2
+    kept = np.flatnonzero(sites.distance < local.bandwidth + margin)
+    surface = None if spatial else smooth_surface(sites, 2 * local.bandwidth)[kept]
+    sites = sites.take(kept)
+    return replace(
+        stage,
+        sites=sites,
+        null=NullModel(sites, stage.null.fit.take(kept), surface),
+        home=stage.home[kept],
+        local=replace(local, weights=local.weights[:, kept], kernel=local.kernel[:, kept]),
+    )
 
 
 def _widest_bandwidth(depths: list[Floats]) -> float:
