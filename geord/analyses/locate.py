@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import gc
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geord.errors import InputError, InputTypeError
+from geord._arrays import Floats
+from geord.errors import InputError, InputTypeError, warn
 from geord.geometry.border import Border
 from geord.geometry.crs import transform
 from geord.geometry.districts import listing
@@ -61,9 +64,11 @@ def locate(
         data = gpd.GeoDataFrame(geometry=data)
     names = _names(data, prefix)
     found = survey(data, border)
+    if found.complaint:
+        warn(found.complaint)
     missing = np.logical_or.reduce(list(found.reasons.values()))
-    nearest = np.full(len(data), None, dtype=object)
-    nearest[~missing] = shapely.points(transform(found.nearest[~missing], border.crs, crs))
+    nearest = _as_points(transform(found.nearest, border.crs, crs))
+    nearest[missing] = None
     columns = (
         pd.arrays.BooleanArray(found.treated, missing),
         np.where(missing, np.nan, found.distance),
@@ -74,6 +79,19 @@ def locate(
     for name, values in zip(names, columns, strict=True):
         result[name] = values
     return result
+
+
+def _as_points(xy: Floats) -> np.ndarray:
+    # Making a million objects sets off the cycle collector again and again, to no purpose: it
+    # takes two thirds of the time.
+    pause = gc.isenabled() and len(xy) > 10_000
+    if pause:
+        gc.disable()
+    try:
+        return shapely.points(xy)
+    finally:
+        if pause:
+            gc.enable()
 
 
 def _names(data: gpd.GeoDataFrame, prefix: str | None) -> list[str]:

@@ -14,7 +14,7 @@ from pyproj import CRS
 
 from geord.errors import InputError, InputTypeError, recording, warn
 from geord.geometry import districts as lookup
-from geord.geometry.crs import as_crs
+from geord.geometry.crs import KEEP_BELOW, as_crs
 from geord.geometry.files import read_districts
 from geord.geometry.layout import Layout, NoBorderError, along_line, between, show_length
 from geord.geometry.shapes import Shape, as_region, flatten, gather, geometry_of, parts, settle_crs
@@ -274,6 +274,8 @@ class Border:
         count = len(self._layout.pieces)
         size = show_length(self.length, self.crs) + (f" in {count} pieces" if count > 1 else "")
         where = f"{size}, {self.crs.name}" if self.crs else f"length {size}, on the plane"
+        if (error := self._layout.scale_error) >= KEEP_BELOW:
+            where += f", distances off by up to {error:.1%}"
         return f"<Border{sides}: {where}>"
 
 

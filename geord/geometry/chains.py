@@ -29,7 +29,8 @@ class Chains(NamedTuple):
     xy, offsets
         Chain i has the vertices ``xy[offsets[i]:offsets[i + 1]]``.
     capsules
-        For each node, the chord's two ends and the radius. A node of several chains is a disc.
+        For each node, the chord's two ends, the radius and one over the chord's squared length.
+        A node of several chains is a disc.
     links
         For each node, its first and last vertex and its first child (0 in a leaf).
     slack
@@ -64,7 +65,11 @@ class Chains(NamedTuple):
 
         A point further away than `within` gets infinity, itself and -1.
         """
-        return _nearest(self.xy, self.capsules, self.links, as_points(points), float(within))
+        points = as_points(points)
+        # Visiting neighbours in turn makes each search start close, and take the same branches.
+        x, y, end_x, end_y, radius, _ = self.capsules[0].tolist()
+        order = _by_cell(points, x, y, 3 * (radius + abs(end_x - x) + abs(end_y - y)))
+        return _nearest(self.xy, self.capsules, self.links, points, order, float(within))
 
 
 def as_points(points: Floats) -> Floats:
@@ -90,16 +95,45 @@ def foot(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> tupl
 
 
 @kernel
-def clearance(capsules: Floats, node: int, x: float, y: float) -> float:
-    """How far a point is outside a node's capsule; negative inside."""
-    c = capsules
-    return np.sqrt(foot(x, y, c[node, 0], c[node, 1], c[node, 2], c[node, 3])[0]) - c[node, 4]
+def off_chord(capsules: Floats, node: int, x: float, y: float) -> float:
+    """The squared distance from a point to a node's chord."""
+    px, py = x - capsules[node, 0], y - capsules[node, 1]
+    dx, dy = capsules[node, 2] - capsules[node, 0], capsules[node, 3] - capsules[node, 1]
+    share = min(max((px * dx + py * dy) * capsules[node, 5], 0.0), 1.0)
+    px, py = px - share * dx, py - share * dy
+    return px * px + py * py
+
+
+@kernel
+def _by_cell(points: Floats, x: float, y: float, reach: float) -> Ints:
+    """A counting sort by the cells of a grid over the points within `reach` of (x, y)."""
+    west, south, east, north = x + reach, y + reach, x - reach, y - reach
+    for row in range(len(points)):
+        if abs(points[row, 0] - x) < reach and abs(points[row, 1] - y) < reach:
+            west, east = min(west, points[row, 0]), max(east, points[row, 0])
+            south, north = min(south, points[row, 1]), max(north, points[row, 1])
+    side = int(np.sqrt(len(points) / 4)) + 1
+    scale = side / max(east - west, north - south, 1e-300)
+    cells, starts = np.empty(len(points), np.int64), np.zeros(side * side + 1, np.int64)
+    for row in range(len(points)):
+        across, up = (points[row, 0] - west) * scale, (points[row, 1] - south) * scale
+        i = int(min(across, side - 1.0)) if across > 0.0 else 0
+        j = int(min(up, side - 1.0)) if up > 0.0 else 0
+        cells[row] = j * side + (side - 1 - i if j % 2 else i)
+        starts[cells[row] + 1] += 1
+    for cell in range(side * side):
+        starts[cell + 1] += starts[cell]
+    order = np.empty(len(points), np.int64)
+    for row in range(len(points)):
+        order[starts[cells[row]]] = row
+        starts[cells[row]] += 1
+    return order
 
 
 @kernel
 def _grow(xy: Floats, offsets: Ints, slack: float) -> tuple[Floats, Ints]:
     most = 2 * (len(xy) // (_LEAF // 2) + len(offsets))
-    capsules = np.empty((most, 5))
+    capsules = np.empty((most, 6))
     links = np.zeros((most, 3), np.int64)
     chains = np.zeros((most, 2), np.int64)
     links[0, 1], chains[0, 1] = len(xy) - 1, len(offsets) - 2
@@ -119,6 +153,7 @@ def _grow(xy: Floats, offsets: Ints, slack: float) -> tuple[Floats, Ints]:
             furthest = max(furthest, foot(xy[i, 0], xy[i, 1], ax, ay, bx, by)[0])
         capsules[node, 0], capsules[node, 1], capsules[node, 2], capsules[node, 3] = ax, ay, bx, by
         capsules[node, 4] = np.sqrt(furthest) + 2 * slack
+        capsules[node, 5] = 1 / ((bx - ax) * (bx - ax) + (by - ay) * (by - ay) + 1e-300)
         if low < high or last - first > _LEAF:
             end = start = (first + last) // 2
             if low < high:
@@ -136,40 +171,56 @@ def _grow(xy: Floats, offsets: Ints, slack: float) -> tuple[Floats, Ints]:
 
 @kernel
 def _nearest(
-    xy: Floats, capsules: Floats, links: Ints, points: Floats, within: float
+    xy: Floats, capsules: Floats, links: Ints, points: Floats, order: Ints, within: float
 ) -> tuple[Floats, Floats, Ints]:
-    distance = np.empty(len(points))
-    nearest = np.empty((len(points), 2))
-    segment = np.empty(len(points), np.int64)
-    stack, bounds = np.empty(DEPTH, np.int64), np.empty(DEPTH)
-    for row in range(len(points)):
-        x, y = points[row, 0], points[row, 1]
-        best, best_square, found, where = within, within * within, -1, 0.0
-        stack[0], bounds[0], top = 0, 0.0, 1
+    # Gathering first and scattering last lets the processor overlap the cache misses.
+    work, segments = np.empty((len(points), 3)), np.empty(len(points), np.int64)
+    for k in range(len(order)):
+        work[k, 0], work[k, 1] = points[order[k], 0], points[order[k], 1]
+    stack, squares = np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    last = 0
+    for k in range(len(order)):
+        x, y = work[k, 0], work[k, 1]
+        # The last point's segment is a first bound. Ties go to the first segment, so the answer
+        # does not depend on it.
+        best, where = foot(x, y, xy[last, 0], xy[last, 1], xy[last + 1, 0], xy[last + 1, 1])
+        found = last
+        if not best <= within * within:
+            best, found = within * within, len(xy)
+        bound = np.sqrt(best) * (1 + 1e-14)
+        stack[0], squares[0], top = 0, off_chord(capsules, 0, x, y), 1
         while top:
             top -= 1
-            if bounds[top] > best:
-                continue
             node = stack[top]
+            reach = bound + capsules[node, 4]
+            if not squares[top] <= reach * reach:
+                continue
             child = links[node, 2]
             if child:
-                one, two = clearance(capsules, child, x, y), clearance(capsules, child + 1, x, y)
+                one, two = off_chord(capsules, child, x, y), off_chord(capsules, child + 1, x, y)
                 swap = np.int64(one <= two)
-                stack[top], bounds[top] = child + swap, max(one, two)
-                stack[top + 1], bounds[top + 1] = child + 1 - swap, min(one, two)
+                stack[top], squares[top] = child + swap, max(one, two)
+                stack[top + 1], squares[top + 1] = child + 1 - swap, min(one, two)
                 top += 2
                 continue
             for i in range(links[node, 0], links[node, 1]):
                 square, share = foot(x, y, xy[i, 0], xy[i, 1], xy[i + 1, 0], xy[i + 1, 1])
-                if square < best_square or (square == best_square and (found < 0 or i < found)):
-                    best_square, found, where = square, i, share
-            best = np.sqrt(best_square)
-        if found < 0:
-            best = np.inf
-        elif where == 1.0:
-            x, y = xy[found + 1, 0], xy[found + 1, 1]
+                if square < best or (square == best and i < found):
+                    best, found, where = square, i, share
+                    bound = np.sqrt(best) * (1 + 1e-14)
+        if found == len(xy):
+            work[k, 2], segments[k] = np.inf, -1
+            continue
+        if where == 1.0:
+            work[k, 0], work[k, 1] = xy[found + 1, 0], xy[found + 1, 1]
         else:
-            x = xy[found, 0] + where * (xy[found + 1, 0] - xy[found, 0])
-            y = xy[found, 1] + where * (xy[found + 1, 1] - xy[found, 1])
-        distance[row], segment[row], nearest[row, 0], nearest[row, 1] = best, found, x, y
+            work[k, 0] = xy[found, 0] + where * (xy[found + 1, 0] - xy[found, 0])
+            work[k, 1] = xy[found, 1] + where * (xy[found + 1, 1] - xy[found, 1])
+        work[k, 2], segments[k], last = np.sqrt(best), found, found
+    distance, nearest = np.empty(len(points)), np.empty((len(points), 2))
+    segment = np.empty(len(points), np.int64)
+    for k in range(len(order)):
+        row = order[k]
+        nearest[row, 0], nearest[row, 1] = work[k, 0], work[k, 1]
+        distance[row], segment[row] = work[k, 2], segments[k]
     return distance, nearest, segment

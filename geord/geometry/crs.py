@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from functools import lru_cache
 from typing import Any
 
@@ -17,6 +18,7 @@ from geord.errors import InputError
 
 EARTH_RADIUS = 6_371_000.0
 KEEP_BELOW = 0.001
+_LOCAL = "Local stereographic at "
 
 
 def as_crs(value: Any) -> CRS | None:
@@ -42,12 +44,44 @@ def describe(crs: CRS) -> str:
     return f"{crs.srs} ({crs.name})" if crs.srs.upper().startswith("EPSG:") else crs.name
 
 
+def is_local(crs: CRS) -> bool:
+    """Whether it is one of the projections made here, whose origin is by the border."""
+    return _is_local(crs.srs)
+
+
 @lru_cache(maxsize=256)
-def _transformer(source: str, target: str) -> pyproj.Transformer | None:
-    if source == target or _parsed(source).equals(_parsed(target), ignore_axis_order=True):
-        return None
+def _is_local(srs: str) -> bool:
+    crs = _parsed(srs)
+    operation = crs.coordinate_operation
+    return crs.name.startswith(_LOCAL) and bool(
+        operation and operation.method_name == "Stereographic"
+    )
+
+
+@lru_cache(maxsize=256)
+def _same(one: str, other: str) -> bool:
+    return one == other or _parsed(one).equals(_parsed(other), ignore_axis_order=True)
+
+
+def same(one: CRS | None, other: CRS | None) -> bool:
+    """Whether coordinates mean the same in both."""
+    if one is None or other is None:
+        return one is other
+    return _same(one.srs, other.srs)
+
+
+@lru_cache(maxsize=256)
+def _steps(source: str, target: str) -> tuple[pyproj.Transformer, ...]:
+    if _same(source, target):
+        return ()
+    # Searching PROJ's database takes 50 ms for each new pair, and a scan makes hundreds of local
+    # projections. Going through longitude and latitude needs one search for all of them.
+    if _is_local(source) and (globe := _globe(source)):
+        return (_local_step(source, inverse=True), *_steps(globe.srs, target))
+    if _is_local(target) and (globe := _globe(target)):
+        return (*_steps(source, globe.srs), _local_step(target, inverse=False))
     try:
-        return pyproj.Transformer.from_crs(_parsed(source), _parsed(target), always_xy=True)
+        return (pyproj.Transformer.from_crs(_parsed(source), _parsed(target), always_xy=True),)
     except pyproj.exceptions.ProjError:
         raise InputError(
             f"There is no way to convert from {describe(_parsed(source))} to "
@@ -55,21 +89,27 @@ def _transformer(source: str, target: str) -> pyproj.Transformer | None:
         ) from None
 
 
-def same(one: CRS | None, other: CRS | None) -> bool:
-    """Whether coordinates mean the same in both."""
-    if one is None or other is None:
-        return one is other
-    return _transformer(one.srs, other.srs) is None
+def _local_step(srs: str, *, inverse: bool) -> pyproj.Transformer:
+    operation, geod = _parsed(srs).coordinate_operation, _geod(srs)
+    assert operation is not None
+    lat, lon = (parameter.value for parameter in operation.params[:2])
+    steps = [
+        "+proj=unitconvert +xy_in=deg +xy_out=rad",
+        f"+proj=stere +lat_0={lat} +lon_0={lon} +a={geod.a} +b={geod.b}",
+    ]
+    if inverse:
+        steps = [f"+inv {step}" for step in reversed(steps)]
+    return pyproj.Transformer.from_pipeline(" +step ".join(["+proj=pipeline", *steps]))
 
 
 def transform(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
     """Convert coordinates, shape (n, 2); those that cannot be converted become infinite."""
-    transformer = _transformer(source.srs, target.srs) if source and target else None
-    if transformer is None or not len(xy):
+    if source is None or target is None or not len(xy) or same(source, target):
         return xy
-    if len(xy) == 1:
-        return np.array([transformer.transform(float(xy[0, 0]), float(xy[0, 1]))])
-    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    x, y = xy[0].tolist() if len(xy) == 1 else xy.T
+    for step in _steps(source.srs, target.srs):
+        x, y = step.transform(x, y)
+    return np.column_stack([x, y])
 
 
 @lru_cache(maxsize=256)
@@ -137,14 +177,19 @@ def middle(lonlat: Floats) -> tuple[float, float]:
     return round(float(lon), 1) + 0.0, round(float(lat), 1) + 0.0
 
 
+@lru_cache(maxsize=32)
+def _template(globe: str) -> str:
+    # Stereographic: it keeps angles, so nearest points stay nearest, and it works at the poles.
+    return ProjectedCRS(StereographicConversion(), geodetic_crs=_parsed(globe)).to_json()
+
+
 @lru_cache(maxsize=256)
 def _local(globe: str, lon: float, lat: float) -> CRS:
-    # Stereographic: it keeps angles, so nearest points stay nearest, and it works at the poles.
-    return ProjectedCRS(
-        StereographicConversion(lat, lon),
-        name=f"Local stereographic at {abs(lat):g}{'NS'[lat < 0]} {abs(lon):g}{'EW'[lon < 0]}",
-        geodetic_crs=_parsed(globe),
-    )
+    fields = json.loads(_template(globe))
+    fields["name"] = f"{_LOCAL}{abs(lat):g}{'NS'[lat < 0]} {abs(lon):g}{'EW'[lon < 0]}"
+    latitude, longitude = fields["conversion"]["parameters"][:2]
+    latitude["value"], longitude["value"] = lat, lon
+    return CRS.from_json_dict(fields)
 
 
 def working_crs(xy: Floats, crs: CRS, own: list[CRS]) -> CRS:
@@ -163,6 +208,13 @@ def working_crs(xy: Floats, crs: CRS, own: list[CRS]) -> CRS:
     globe = _globe(own[0].srs)
     assert globe is not None
     return _local(globe.srs, *middle(transform(xy, crs, globe)))
+
+
+def full_turn(crs: CRS) -> float | None:
+    """The width of the world, on maps where it has one: degrees and Web Mercator."""
+    if crs.is_geographic:
+        return round(2 * np.pi / crs.axis_info[0].unit_conversion_factor, 6)
+    return 2 * np.pi * 6_378_137 if "Pseudo-Mercator" in crs.name else None
 
 
 def metres_per_unit(crs: CRS) -> float:

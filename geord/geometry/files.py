@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import os
 import re
 import warnings
@@ -17,6 +19,9 @@ from geord.geometry.crs import as_crs
 from geord.geometry.shapes import settle_crs
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+://|[/\\]vsi", re.IGNORECASE)
+_MOJIBAKE = re.compile("[\xc2-\xef][\x80-\xbf]")
+_POINTER = re.compile(rb"<OGR(VRT|WFS)DataSource|gdal_streamed_alg", re.IGNORECASE)
+_SHAPEFILE = "ESRI Shapefile"
 _PARQUET = (".parquet", ".geoparquet", ".pq")
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
@@ -85,6 +90,7 @@ def _read_parquet(file: Path) -> gpd.GeoDataFrame:
 def _read_gdal(file: Path, kind: str, layer: str | int | None, encoding: str | None) -> Any:
     source = str(file)
     try:
+        _refuse_pointers(file)
         with warnings.catch_warnings():
             # M values are dropped anyway, and bad rings are repaired and reported later.
             warnings.filterwarnings("ignore", "Measured|.*winding order|Non closed ring")
@@ -92,8 +98,16 @@ def _read_gdal(file: Path, kind: str, layer: str | int | None, encoding: str | N
                 source, layer = _in_archive(file, layer)
             name = _choose_layer(source, file.name, kind, layer)
             return _decoded(source, name, file.name, encoding)
-    except (*_GDAL_ERRORS, zipfile.BadZipFile) as error:
+    except (*_GDAL_ERRORS, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{file.name} cannot be read: {_reason(file, error)}") from None
+
+
+def _refuse_pointers(file: Path) -> None:
+    """GDAL would follow a virtual data set to wherever it points, on or off this machine."""
+    if file.is_file():
+        with file.open("rb") as stream:
+            if _POINTER.search(stream.read(4096)):
+                raise InputError(f"{file.name} only points to other data. Pass that data's file.")
 
 
 def _reason(file: Path, error: Exception) -> str:
@@ -156,10 +170,25 @@ def _decoded(source: str, layer: str, name: str, encoding: str | None) -> Any:
         except (UnicodeError, LookupError):
             raise InputError(f"{name} cannot be read with encoding={encoding!r}.") from None
     try:
-        return read(None)
+        frame = read(None)
     except UnicodeError:
         warn(
             f"The text in {name} is not the UTF-8 that it claims to be, so it was read as "
             "Windows-1252 (Latin-1). If names look wrong, pass encoding=."
         )
-        return read("cp1252")
+        try:
+            return read("cp1252")
+        except UnicodeError:
+            return read("latin-1")
+    # A shapefile that declares nothing is read as Latin-1, though most today are UTF-8.
+    if _looks_like_utf8(frame) and pyogrio.read_info(source, layer=layer)["driver"] == _SHAPEFILE:
+        with contextlib.suppress(UnicodeError):
+            return read("utf-8")
+    return frame
+
+
+def _looks_like_utf8(frame: Any) -> bool:
+    """Whether the text has the pairs, such as Ã£, that UTF-8 makes when read as Latin-1."""
+    texts = frame.select_dtypes(["object", "string"])
+    values = (value for _, column in texts.items() for value in column.dropna().unique())
+    return any(_MOJIBAKE.search(str(value)) for value in itertools.chain(frame.columns, values))

@@ -14,11 +14,11 @@ from geord.errors import InputError, warn
 from geord.geometry import crs as crss
 from geord.geometry.edge import in_order, length, shared_edge, without_repeats
 from geord.geometry.frontier import LineFrontier
-from geord.geometry.reproject import reproject
+from geord.geometry.reproject import FINEST, RELATIVE_PRECISION, reproject
 from geord.geometry.shapes import Shape, parts, polygonal
 from geord.geometry.support import PolygonSupport
 
-_WIDER = (2.0, 5.0, 10.0, 20.0, 50.0)
+_WIDER = (2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 
 
 class NoBorderError(InputError):
@@ -36,6 +36,8 @@ class Layout(NamedTuple):
         What belongs to the treated region alone, to the control region alone, and to both.
     noise
         The distance within which a point is on the line.
+    scale_error
+        The most that distances along the border are off, as a share.
     """
 
     crs: CRS | None
@@ -44,6 +46,7 @@ class Layout(NamedTuple):
     overlap: PolygonSupport | None
     tolerance: float
     noise: float
+    scale_error: float = 0.0
 
     def frontier(self) -> LineFrontier:
         """The line and its sides, indexed."""
@@ -113,7 +116,7 @@ def _in_working_crs(shapes: list[Shape], build: Callable[[CRS | None, float], La
     extents = [_extent(xy, shape.crs) for xy, shape in zip(outlines, shapes, strict=True)]
     order = np.argsort(extents, kind="stable")
     own = [shapes[i].crs for i in order]
-    precision = max(1e-4, 1e-8 * extents[order[0]])
+    precision = max(FINEST, RELATIVE_PRECISION * extents[order[0]])
     crs = crss.working_crs(outlines[order[0]], own[0], own)
     layout = build(crs, precision)
     if not crss.on_earth(crs):
@@ -130,7 +133,7 @@ def _in_working_crs(shapes: list[Shape], build: Callable[[CRS | None, float], La
             f"The border is too long for one flat map: distances near its ends are off by up to "
             f"{error:.1%}. Analyse it in shorter parts, with study_area=."
         )
-    return layout
+    return layout._replace(scale_error=error)
 
 
 def _extent(xy: Floats, crs: CRS) -> float:
@@ -194,6 +197,12 @@ def _meet(
     smaller = min(treated.area, control.area)
     if tolerance is None:
         tolerance = _default_tolerance(np.sqrt(smaller), crs)
+    elif tolerance > np.sqrt(smaller):
+        raise InputError(
+            f"tolerance={tolerance:g} is wider than the smaller region, which is about "
+            f"{show_length(np.sqrt(smaller), crs)} across. It should just span the gaps between "
+            "their outlines."
+        )
     overlap = None
     if shapely.relate_pattern(treated, control, "2********"):
         both = polygonal(treated.intersection(control))
@@ -222,12 +231,12 @@ def _wider(layout: Layout) -> tuple[float, float] | None:
     """A somewhat larger tolerance that finds much more border, and the length that it finds."""
     assert layout.sides is not None
     sides, size = layout.sides, np.sqrt(min(side.polygon.area for side in layout.sides))
-    steps = _WIDER if layout.crs else [float(f"{size * step / 5000:.1g}") for step in _WIDER]
-    steps = sorted(
-        step
-        for step in (*steps, 2 * layout.tolerance)
-        if layout.tolerance < step <= max(size / 10, 2 * layout.tolerance)
-    )
+    if layout.crs is None:
+        ladder = [float(f"{size * share:.1g}") for share in (1e-4, 1e-3, 1e-2)]
+    else:
+        # Gaps as wide as a road are common at any scale, and wider ones on coarser maps.
+        ladder = [step for step in _WIDER if step <= max(min(50, size / 10), size / 200)]
+    steps = sorted({step for step in (*ladder, 2 * layout.tolerance) if step > layout.tolerance})
     if not steps:
         return None
     found = length(layout.pieces)
@@ -273,6 +282,8 @@ def _why_no_border(layout: Layout, names: tuple[str, str]) -> str:
     message = f"{_pair(names)} {state}."
     if wider := _wider(layout):
         message += f" With tolerance={wider[0]:g} they share {show_length(wider[1], layout.crs)}."
-    elif apart > layout.noise and layout.overlap is None:
+    elif layout.overlap is not None:
+        message += " Pass a tolerance= wider than the overlap, or take it out of one of them."
+    elif apart > layout.noise:
         message += " If they are meant to meet, pass a tolerance= wider than the gap."
     return message

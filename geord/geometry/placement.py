@@ -17,7 +17,7 @@ from geord.geometry import points
 from geord.geometry.border import Border
 from geord.geometry.frontier import LineFrontier
 from geord.geometry.layout import show_length
-from geord.geometry.reproject import reproject
+from geord.geometry.reproject import FINEST, reproject
 from geord.geometry.shapes import as_region, geometry_of, polygonal
 from geord.geometry.sides import check_sides, read_sides, split_support
 from geord.geometry.support import PolygonSupport
@@ -27,7 +27,8 @@ class Survey(NamedTuple):
     """Every row's place, in the working CRS, and why some have no side.
 
     `treated` and `distance` (signed) mean nothing for rows in `reasons`, which are tried in
-    order. Rows with no usable coordinates are NaN throughout.
+    order. Rows with no usable coordinates are NaN throughout. `complaint` says why, if every
+    row missed the map for no reason that could be found.
     """
 
     coords: Floats
@@ -37,6 +38,7 @@ class Survey(NamedTuple):
     along: Floats
     frontier: LineFrontier
     reasons: dict[str, Bools]
+    complaint: str | None
 
 
 def place(data: gpd.GeoDataFrame, border: Border, *, support: Any = None) -> Placement:
@@ -46,6 +48,8 @@ def place(data: gpd.GeoDataFrame, border: Border, *, support: Any = None) -> Pla
     geometry is taken to be in the CRS of `data`.
     """
     found = survey(data, border, support)
+    if found.complaint:
+        raise TooFewDataError(found.complaint)
     keep, left_out = np.ones(len(found.coords), dtype=bool), {}
     for reason, mask in found.reasons.items():
         if count := int(np.count_nonzero(mask & keep)):
@@ -60,7 +64,8 @@ def place(data: gpd.GeoDataFrame, border: Border, *, support: Any = None) -> Pla
     )
     frontier = found.frontier
     if support is not None and border._column is not None:
-        area, reach = _support(support, data, border), border._layout.tolerance
+        area = _support(support, data, border)
+        reach = max(border._layout.tolerance, border._layout.noise)
         frontier = frontier.with_sides(
             partial(split_support, area, border._frontier, coords, treated, reach)
         )
@@ -78,13 +83,8 @@ def survey(data: gpd.GeoDataFrame, border: Border, support: Any = None) -> Surve
     raw = points.coordinates(series)
     points.check_crs(series.crs, border.crs, raw)
     xy = crss.transform(raw, series.crs, border.crs)
-    reasons = {
-        "with no coordinates": ~_finite(raw),
-        "at (0, 0)": points.at_null_island(raw, series.crs),
-    }
-    given = ~(reasons["with no coordinates"] | reasons["at (0, 0)"])
-    reasons["with impossible coordinates"] = ~_possible(raw, xy, series.crs)
-    usable = given & ~reasons["with impossible coordinates"]
+    given = np.isfinite(raw[:, 0]) & np.isfinite(raw[:, 1])
+    usable = given & _possible(raw, xy, series.crs)
     if not usable.all():
         xy = np.where(usable[:, None], xy, np.nan)
 
@@ -96,23 +96,30 @@ def survey(data: gpd.GeoDataFrame, border: Border, support: Any = None) -> Surve
     distance[on_line] = 0.0
 
     if border._column is None:
-        treated, on_map = _by_region(border, xy, on_line, reasons)
+        treated, on_map, sideless = _by_region(border, xy, on_line)
     else:
         side = read_sides(data, border._column)
         treated, on_map = side == 1, _near(border, distance)
-        reasons[f"with no value of {border._column}"] = np.isnan(side)
-    if given.any() and not on_map.any():
-        raise _off_the_map(raw[given], series.crs, border, distance[usable])
-    if border._column is not None and (known := usable & ~np.isnan(side)).any():
+        sideless = {f"with no value of {border._column}": np.isnan(side)}
+    # Geocoders put their failures at (0, 0). It is a real place only where the map says so.
+    zero = (raw[:, 0] == 0) & (raw[:, 1] == 0) & (series.crs is not None)
+    if zero.any() and not (border._column is not None and series.crs.is_geographic):
+        zero &= ~on_map
+    reasons = {
+        "with no coordinates": ~given,
+        "at (0, 0)": zero,
+        "with impossible coordinates": ~usable,
+        **sideless,
+    }
+    given, usable, complaint = given & ~zero, usable & ~zero, None
+    if given.any() and not (on_map & given).any():
+        complaint = _off_the_map(raw[given], series.crs, border, distance[usable])
+    elif border._column is not None and (known := usable & ~np.isnan(side)).any():
         check_sides(frontier, xy[known], treated[known], distance[known])
     if area is not None:
         reasons["outside the support"] = ~area.contains(xy)
-    np.negative(distance, out=distance, where=~treated)
-    return Survey(xy, treated, distance, nearest, along, frontier, reasons)
-
-
-def _finite(xy: Floats) -> Bools:
-    return np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
+    distance *= np.where(treated, 1.0, -1.0)
+    return Survey(xy, treated, distance, nearest, along, frontier, reasons, complaint)
 
 
 def _possible(raw: Floats, xy: Floats, crs: Any) -> Bools:
@@ -122,19 +129,16 @@ def _possible(raw: Floats, xy: Floats, crs: Any) -> Bools:
     return possible
 
 
-def _by_region(
-    border: Border, xy: Floats, on_line: Bools, reasons: dict[str, Bools]
-) -> tuple[Bools, Bools]:
-    """Which points are treated, and which are in a region at all."""
+def _by_region(border: Border, xy: Floats, on_line: Bools) -> tuple[Bools, Bools, dict[str, Bools]]:
+    """Which points are treated, which are in a region at all, and which have no side."""
     treated = border._frontier.region(True).contains(xy) | on_line
-    inside = treated.copy()
-    inside[~treated] = border._frontier.region(False).contains(xy[~treated])
-    outside = ~inside
-    if (overlap := border._layout.overlap) is not None:
-        reasons["where the regions overlap"] = both = outside & overlap.contains(xy)
-        inside |= both
-    reasons["in neither region"] = outside
-    return treated, inside
+    rest = np.flatnonzero(~treated)
+    outside = ~treated
+    outside[rest] = ~border._frontier.region(False).contains(xy.take(rest, axis=0))
+    overlap = border._layout.overlap
+    both = outside & (False if overlap is None else overlap.contains(xy))
+    sideless = {"where the regions overlap": both, "in neither region": outside}
+    return treated, ~outside | both, sideless
 
 
 def _near(border: Border, distance: Floats) -> Bools:
@@ -142,10 +146,12 @@ def _near(border: Border, distance: Floats) -> Bools:
     return distance <= max(10 * border.length, 0 if border.crs is None else 50_000)
 
 
-def _off_the_map(raw: Floats, crs: Any, border: Border, distance: Floats) -> InputError:
+def _off_the_map(raw: Floats, crs: Any, border: Border, distance: Floats) -> str:
+    """Say that no point is on the map; raise an error if the cause can be found."""
     frontier = border._frontier
 
     def fits(xy: Floats) -> Bools:
+        xy = np.where(np.isfinite(xy), xy, np.nan)
         if border._column is not None:
             return _near(border, frontier.project(xy).distance)
         return frontier.region(True).contains(xy) | frontier.region(False).contains(xy)
@@ -154,14 +160,14 @@ def _off_the_map(raw: Floats, crs: Any, border: Border, distance: Floats) -> Inp
     message = f"None of the {len(raw):,} points is {where}"
     if len(distance):
         message += f"; the nearest is {show_length(distance.min(), border.crs)} from the border"
+    # Points this close are more likely just outside the regions than wrongly read.
     close = len(distance) and distance.min() < border.length
-    centre = frontier.chains.xy[len(frontier.chains.xy) // 2]
-    advice = None if close else points.likely_mistake(raw, crs, border.crs, centre, fits)
+    advice = None if close and len(raw) < 10 else points.swapped_axes(raw, crs, border.crs, fits)
+    if not advice and not close:
+        advice = points.wrong_crs(raw, crs, border.crs, frontier.chains.xy[0], fits)
     if advice:
-        return InputError(f"{message}. {advice}")
-    return TooFewDataError(
-        f"{message}. Check that these are the right districts, and the CRS of both."
-    )
+        raise InputError(f"{message}. {advice}")
+    return f"{message}. Check that these are the right districts, and the CRS of both."
 
 
 def _support(support: Any, data: gpd.GeoDataFrame, border: Border) -> PolygonSupport:
@@ -171,7 +177,7 @@ def _support(support: Any, data: gpd.GeoDataFrame, border: Border) -> PolygonSup
             raise InputError("support= has a CRS, but the border and the points have none.")
         support = series.dropna().to_numpy() if border.crs is None else series
     shape = as_region(support, None if getattr(support, "crs", None) else data.crs, "support=")
-    return PolygonSupport(reproject(shape, border.crs, max(border._layout.noise / 2, 1e-4)))
+    return PolygonSupport(reproject(shape, border.crs, max(border._layout.noise / 2, FINEST)))
 
 
 def _cut(border: Border, area: PolygonSupport) -> LineFrontier:

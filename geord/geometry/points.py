@@ -13,7 +13,9 @@ from pyproj import CRS
 from geord._arrays import Bools, Floats
 from geord.errors import InputError, warn
 from geord.geometry import crs as crss
-from geord.geometry.shapes import flatten
+from geord.geometry.shapes import unwrapped
+
+_SWAP = "Build the points with x (longitude or easting) first: points_from_xy(lon, lat)."
 
 
 def check_crs(points: CRS | None, border: CRS | None, xy: Floats) -> None:
@@ -43,9 +45,9 @@ def coordinates(series: gpd.GeoSeries) -> Floats:
     real = (shapely.get_type_id(shapes) > 0) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
     if real.any():
         others, shapes = others[real], shapes[real]
-        if series.crs and series.crs.is_geographic:
-            for i in np.flatnonzero(np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > 180):
-                shapes[i] = flatten(shapes[[i]], series.crs, "the rows")[0]
+        if series.crs and (turn := crss.full_turn(series.crs)):
+            for i in np.flatnonzero(np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > turn / 2):
+                shapes[i] = unwrapped(shapes[i], turn)
         inner = shapely.point_on_surface(shapes)
         xy[others] = np.column_stack([shapely.get_x(inner), shapely.get_y(inner)])
         if count := int((shapely.get_num_coordinates(shapes) > 1).sum()):
@@ -56,49 +58,46 @@ def coordinates(series: gpd.GeoSeries) -> Floats:
     return xy
 
 
-def at_null_island(xy: Floats, crs: CRS | None) -> Bools:
-    """Rows at exactly (0, 0), where geocoders put failures, unless others lie around it."""
-    zero = (xy[:, 0] == 0) & (xy[:, 1] == 0)
-    if crs is None or not zero.any():
-        return np.zeros(len(xy), dtype=bool)
-    others = xy[~zero & np.isfinite(xy).all(axis=1)]
-    if len(others) and not crs.is_geographic:
-        low, high = others.min(axis=0), others.max(axis=0)
-        zero &= not ((low <= 0).all() and (high >= 0).all())
-    return zero
+def swapped_axes(
+    xy: Floats, crs: CRS | None, working: CRS | None, fits: Callable[[Floats], Bools]
+) -> str | None:
+    """Advice, if the points land on the map with x and y exchanged.
+
+    `fits` says which points, in the working CRS, are where they should be.
+    """
+    if not fits(crss.transform(_some(xy)[:, ::-1], crs, working)).any():
+        return None
+    axes = "Latitude and longitude" if crs and crs.is_geographic else "x and y"
+    return f"{axes} are probably swapped. {_SWAP}"
 
 
-def likely_mistake(
+def _some(xy: Floats) -> Floats:
+    return xy[np.linspace(0, len(xy) - 1, min(len(xy), 2000)).astype(int)]
+
+
+def wrong_crs(
     xy: Floats,
     crs: CRS | None,
     working: CRS | None,
     centre: Floats,
     fits: Callable[[Floats], Bools],
 ) -> str | None:
-    """A reading of the coordinates that puts them on the map, as advice.
-
-    `fits` says which points, in the working CRS, are where they should be.
-    """
-    xy = xy[np.linspace(0, len(xy) - 1, min(len(xy), 500)).astype(int)]
+    """Advice, if the points land on the map around `centre` when read in another CRS."""
+    xy = _some(xy)
 
     def share(points: Floats, source: CRS | None) -> float:
-        moved = crss.transform(points, source, working)
-        return float(fits(moved[np.isfinite(moved).all(axis=1)]).sum() / len(points))
+        return float(fits(crss.transform(points, source, working)).mean())
 
-    swap = "Build the points with x (longitude or easting) first: points_from_xy(lon, lat)."
-    if share(xy[:, ::-1], crs):
-        axes = "Latitude and longitude" if crs and crs.is_geographic else "x and y"
-        return f"{axes} are probably swapped. {swap}"
     if crs is None or working is None or not crss.on_earth(working):
         return None
     relabel = "relabel them with .set_crs({}, allow_override=True)"
-    if crss.fits_degrees(xy) or crss.fits_degrees(xy[:, ::-1]):
+    if (np.median(np.abs(xy), axis=0) <= 360).all():
         degrees = crss.as_crs(4326)
         wrong = f"The CRS is probably wrong: they look like degrees, so {relabel.format(4326)}."
         if share(xy, degrees):
             return wrong
         if share(xy[:, ::-1], degrees):
-            return f"{wrong} Latitude and longitude also look swapped. {swap}"
+            return f"{wrong} Latitude and longitude also look swapped. {_SWAP}"
         for signs, axis in (([-1, 1], "longitudes"), ([1, -1], "latitudes")):
             if share(xy * signs, degrees):
                 return f"The {axis} probably have the wrong sign: west and south are negative."

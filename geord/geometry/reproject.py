@@ -11,6 +11,9 @@ from geord.errors import InputError
 from geord.geometry import crs as crss
 from geord.geometry.shapes import Shape, parts, polygonal
 
+# Edges keep their course to this share of the smaller region's extent, or to FINEST metres.
+RELATIVE_PRECISION = 1e-8
+FINEST = 1e-4
 _MAX_CUTS = 2_000
 
 
@@ -26,7 +29,7 @@ def reproject(shape: Shape, target: CRS | None, precision: float) -> shapely.Geo
     if shapely.get_dimensions(geometry) == 1:
         xy, owner = _follow(parts(geometry, 1), source, target, precision)
         return shapely.multilinestrings(shapely.linestrings(xy, indices=owner))
-    if source.is_geographic and target.name.startswith("Local stereographic"):
+    if source.is_geographic and crss.is_local(target):
         patch = crss.far_side(source, target)
         if geometry.intersects(patch):
             geometry = geometry.difference(patch)
@@ -49,12 +52,11 @@ def _follow(lines: np.ndarray, source: CRS, target: CRS, precision: float) -> tu
     moved = _convert(xy, source, target)
     moved_end = np.where(last[:, None], moved, np.roll(moved, -1, axis=0))
     bow = _off_chord(_convert((start + end) / 2, source, target), moved, moved_end)
-    # Far from the border no distance is measured, so edges need only keep points on their side.
-    if target.name.startswith("Local stereographic"):
-        bow /= 1 + (np.minimum(np.hypot(*moved.T), np.hypot(*moved_end.T)) / 3e6) ** 4
     # An edge across the equator bends like an S, which its midpoint does not show.
     span = np.hypot(*(end - start).T) * crss.metres_per_unit(source)
     bow = np.maximum(bow, span**3 / crss.EARTH_RADIUS**2 / 20)
+    if crss.is_local(target):
+        bow /= _leniency(moved, moved_end, precision)
     cuts = np.clip(np.ceil(np.sqrt(bow / precision)), 1, _MAX_CUTS).astype(np.int64)
     if (cuts == 1).all():
         return moved, owner
@@ -64,6 +66,14 @@ def _follow(lines: np.ndarray, source: CRS, target: CRS, precision: float) -> tu
     # Symmetric in the ends, so that two neighbours get the very same vertices on a shared edge.
     between = start * ((total - rank) / total) + end * (rank / total)
     return _convert(np.where(start == end, start, between), source, target), owner[edge]
+
+
+def _leniency(start: Floats, end: Floats, precision: float) -> Floats:
+    """How much rougher edges may be for lying far from the border, which is by the origin."""
+    away = np.minimum(np.hypot(*start.T), np.hypot(*end.T))
+    stretch = 1 + (away / (2 * crss.EARTH_RADIUS)) ** 2
+    clear = away - np.hypot(*(end - start).T)
+    return stretch * np.maximum(1, clear * RELATIVE_PRECISION / (2 * precision)) ** 2
 
 
 def _off_chord(point: Floats, start: Floats, end: Floats) -> Floats:

@@ -95,14 +95,16 @@ def flatten(geometries: np.ndarray, crs: CRS | None, what: str) -> np.ndarray:
     geometries = shapely.force_2d(geometries)
     if crs is None or not count:
         return geometries
-    if not crs.is_geographic:
-        if crss.fits_degrees(xy) and np.ptp(xy, axis=0).max() < 5 and np.abs(xy).max() > 10:
-            warn(
-                f"The coordinates of {what} look like degrees, but their CRS is "
-                f"{crss.describe(crs)}. If they are longitude and latitude, pass crs=4326."
-            )
-        return geometries
-    if not crss.fits_degrees(xy):
+    _check_range(xy, crs, what)
+    turn = crss.full_turn(crs)
+    if turn and np.ptp(xy[:, 0]) > turn / 2:
+        return np.array([unwrapped(geometry, turn) for geometry in geometries], dtype=object)
+    return geometries
+
+
+def _check_range(xy: Floats, crs: CRS, what: str) -> None:
+    degrees = crss.fits_degrees(xy)
+    if crs.is_geographic and not degrees:
         x, y = xy[np.abs(xy[:, 1]).argmax()]
         fix = "They are probably projected: say how with crs=, such as crs=32617."
         if crss.fits_degrees(xy[:, ::-1]):
@@ -111,34 +113,43 @@ def flatten(geometries: np.ndarray, crs: CRS | None, what: str) -> np.ndarray:
             f"The CRS of {what} is longitude and latitude, which ({x:.8g}, {y:.8g}) cannot be. "
             + fix
         )
-    if np.ptp(xy[:, 0]) > 180:
-        geometries = np.array([_unwrapped(g) for g in geometries], dtype=object)
-    return geometries
+    if crs.is_projected and degrees and np.ptp(xy, axis=0).max() < 5 < np.abs(xy).max():
+        warn(
+            f"The coordinates of {what} look like degrees, but their CRS is "
+            f"{crss.describe(crs)}. If they are longitude and latitude, pass crs=4326."
+        )
 
 
-def _unwrapped(geometry: shapely.Geometry | None) -> shapely.Geometry | None:
-    """Take an edge from 179° to -179° the short way round."""
-    if geometry is None or geometry.is_empty or np.ptp(geometry.bounds[::2]) <= 180:
+def unwrapped(geometry: shapely.Geometry | None, turn: float) -> shapely.Geometry | None:
+    """Take an edge from 179° to -179° the short way round; `turn` is 360° in the CRS's units."""
+    if geometry is None or geometry.is_empty or np.ptp(geometry.bounds[::2]) <= turn / 2:
         return geometry
     if hasattr(geometry, "geoms"):
-        return shapely.GeometryCollection([_unwrapped(part) for part in geometry.geoms])
+        return shapely.GeometryCollection([unwrapped(part, turn) for part in geometry.geoms])
     if not isinstance(geometry, shapely.Polygon):
-        return shapely.LineString(_continuous(shapely.get_coordinates(geometry)))
-    shell, *holes = (_continuous(shapely.get_coordinates(r)) for r in shapely.get_rings(geometry))
-    if abs(shell[0, 0] - shell[-1, 0]) > 180:
-        pole = np.copysign(90, shell[:, 1].mean())
+        return shapely.LineString(_continuous(geometry, turn))
+    shell, *holes = (_continuous(ring, turn) for ring in shapely.get_rings(geometry))
+    if abs(shell[0, 0] - shell[-1, 0]) > turn / 2:
+        pole = np.copysign(turn / 4 if turn <= 400 else turn, shell[:, 1].mean())
         shell = np.vstack([shell, [shell[-1, 0], pole], [shell[0, 0], pole]])
     west = shell[:, 0].min()
-    holes = [hole - [360 * ((hole[:, 0].mean() - west) // 360), 0] for hole in holes]
+    holes = [hole - [turn * ((hole[:, 0].mean() - west) // turn), 0] for hole in holes]
     return shapely.Polygon(shell, holes)
 
 
-def _continuous(xy: Floats) -> Floats:
-    step = np.diff(xy[:, 0])
+def _continuous(line: shapely.Geometry, turn: float) -> Floats:
+    x, y = shapely.get_coordinates(line).T
+    step = np.diff(x) / turn
     # An edge of a full turn, or along a pole, is how a map of the whole world is closed.
-    jumps = (np.abs(step) > 180) & (np.abs(step) < 359.999) & (np.abs(xy[1:, 1]) < 89.999)
-    turns = np.append(0, np.cumsum(-np.sign(step) * jumps))
-    return np.column_stack([xy[:, 0] + 360 * turns, xy[:, 1]])
+    polar = np.isclose(np.abs(y), turn / 4)
+    jumps = (np.abs(step) > 0.5) & (np.abs(np.abs(step) - 1) > 1e-9) & ~(polar[1:] & polar[:-1])
+    if (np.abs(step[jumps]) < 35 / 36).any():
+        warn(
+            "An edge spans more than 180° of longitude, so it was taken the short way round, "
+            "across the antimeridian. If it should go the long way, add vertices with "
+            ".segmentize()."
+        )
+    return np.column_stack([x + turn * np.append(0, np.cumsum(-np.sign(step) * jumps)), y])
 
 
 def parts(geometries: Any, dimension: int) -> np.ndarray:

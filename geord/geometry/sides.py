@@ -37,7 +37,8 @@ def read_sides(data: pd.DataFrame, name: Hashable) -> Floats:
 
 def check_sides(frontier: LineFrontier, xy: Floats, treated: Bools, distance: Floats) -> None:
     """Warn if the line does not separate the treated from the control rows near it."""
-    near = (distance > 0) & (distance <= np.median(distance))
+    rank = min(len(distance) // 2, 5000)
+    near = (distance > 0) & (distance <= np.partition(distance, rank)[rank])
     xy, treated = xy[near], treated[near]
     _, nearest, segment = frontier.chains.nearest(xy)
     vertices, offsets = frontier.chains.xy, frontier.chains.offsets

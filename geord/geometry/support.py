@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 import shapely
 
 from geord._arrays import Bools, Floats, Ints
 from geord._jit import kernel
 from geord.errors import InputError
-from geord.geometry.chains import DEPTH, Chains, as_points, clearance, foot
+from geord.geometry.chains import DEPTH, Chains, as_points, foot, off_chord
 
 
 class PolygonSupport:
@@ -53,9 +55,12 @@ class PolygonSupport:
         lower, upper = as_points(lower), as_points(upper)
         if lower.shape != upper.shape:
             raise InputError("Each box needs one lower and one upper corner.")
-        return _moments(
-            rings.xy, rings.capsules, rings.links, rings.slack, self._bounds, lower, upper
-        )
+        tree = rings.xy, rings.capsules, rings.links, self._bulges
+        return _moments(*tree, rings.slack, self._bounds, lower, upper)
+
+    @cached_property
+    def _bulges(self) -> Floats:
+        return _measure_bulges(self.rings.xy, self.rings.capsules, self.rings.links)
 
 
 @kernel
@@ -79,7 +84,7 @@ def _contains(xy: Floats, capsules: Floats, links: Ints, slack: float, points: F
             node = stack[top]
             ax, ay = capsules[node, 0], capsules[node, 1]
             bx, by = capsules[node, 2], capsules[node, 3]
-            if not foot(x, y, ax, ay, bx, by)[0] <= capsules[node, 4] * capsules[node, 4]:
+            if not off_chord(capsules, node, x, y) <= capsules[node, 4] * capsules[node, 4]:
                 inside ^= _crosses(x, y, ax, ay, bx, by)
             elif links[node, 2]:
                 stack[top], stack[top + 1] = links[node, 2], links[node, 2] + 1
@@ -134,10 +139,34 @@ def _edge_integrals(
 
 
 @kernel
+def _measure_bulges(xy: Floats, capsules: Floats, links: Ints) -> Floats:
+    """The signed area between each node's run and its chord, and its moments about the start."""
+    bulges = np.zeros((len(links), 3))
+    for node in range(len(links) - 1, -1, -1):
+        x, y, child = capsules[node, 0], capsules[node, 1], links[node, 2]
+        # A fan of triangles from the start, over a leaf's segments or over the children's chords.
+        for i in range(child, child + 2) if child else range(links[node, 0], links[node, 1]):
+            if child:
+                ax, ay = capsules[i, 0] - x, capsules[i, 1] - y
+                bx, by = capsules[i, 2] - x, capsules[i, 3] - y
+                bulges[node, 0] += bulges[i, 0]
+                bulges[node, 1] += bulges[i, 1] + bulges[i, 0] * ax
+                bulges[node, 2] += bulges[i, 2] + bulges[i, 0] * ay
+            else:
+                ax, ay, bx, by = xy[i, 0] - x, xy[i, 1] - y, xy[i + 1, 0] - x, xy[i + 1, 1] - y
+            area = (ax * by - ay * bx) / 2
+            bulges[node, 0] += area
+            bulges[node, 1] += area * (ax + bx) / 3
+            bulges[node, 2] += area * (ay + by) / 3
+    return bulges
+
+
+@kernel
 def _moments(
     xy: Floats,
     capsules: Floats,
     links: Ints,
+    bulges: Floats,
     slack: float,
     bounds: Floats,
     lower: Floats,
@@ -153,17 +182,25 @@ def _moments(
         height = min(upper[row, 1], bounds[1, 1]) - y
         if not (width > 0.0 and height > 0.0):
             continue
-        reach = np.sqrt(width * width + height * height) / 2
         area, moment_x, moment_y = 0.0, 0.0, 0.0
         stack[0], top = 0, 1
         while top:
             top -= 1
             node = stack[top]
-            if clearance(capsules, node, x + width / 2, y + height / 2) > reach:
-                ax, ay = capsules[node, 0] - x, capsules[node, 1] - y
-                bx, by = capsules[node, 2] - x, capsules[node, 3] - y
+            ax, ay = capsules[node, 0] - x, capsules[node, 1] - y
+            bx, by = capsules[node, 2] - x, capsules[node, 3] - y
+            west, east = min(ax, bx) - capsules[node, 4], max(ax, bx) + capsules[node, 4]
+            south, north = min(ay, by) - capsules[node, 4], max(ay, by) + capsules[node, 4]
+            if east <= 0.0 or north <= 0.0 or south >= height:
+                continue
+            within = west >= 0.0 and east <= width and south >= 0.0 and north <= height
+            if within or west >= width:
                 a, mx, my = _edge_integrals(ax, ay, bx, by, width, height)
                 area, moment_x, moment_y = area + a, moment_x + mx, moment_y + my
+                if within:
+                    area += bulges[node, 0]
+                    moment_x += bulges[node, 1] + bulges[node, 0] * ax
+                    moment_y += bulges[node, 2] + bulges[node, 0] * ay
             elif links[node, 2]:
                 stack[top], stack[top + 1] = links[node, 2], links[node, 2] + 1
                 top += 2
