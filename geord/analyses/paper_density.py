@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from geord._arrays import Bools, Floats, Ints
@@ -34,6 +36,7 @@ _ROWS_FOR_THREADS = 10_000
 def paper_density_test(design: Design, settings: Settings) -> Finding:
     """Test for a jump anywhere on the border: that of the sign-flipped distance's density."""
     check_both_sides(design)
+    design, place = _merge_repeats(design)
     nodes, node = border_nodes(design)
     folds = assign_folds(design.groups, settings.folds, settings.splits, settings.rng("folds"))
     positive = _cross_fit_signs(design, settings, nodes, folds)
@@ -44,15 +47,29 @@ def paper_density_test(design: Design, settings: Settings) -> Finding:
         for k, found in enumerate(positive_by_fold):
             rows = jumps.nearest_first[ordered == k]
             jumps.add(rows, design.treated[rows] == found[node[rows]])
-    return jumps.finding(positive.mean(axis=(0, 1))[node])
+    return jumps.finding(positive.mean(axis=(0, 1))[node[place]])
 
 
 def paper_average_density_jump(design: Design, settings: Settings) -> Finding:
     """The jump at zero in the density of the signed distance."""
     check_both_sides(design)
+    design, _ = _merge_repeats(design)
     jumps = _Jumps(design, settings)
     jumps.add(jumps.nearest_first, design.treated[jumps.nearest_first])
     return jumps.finding(None)
+
+
+def _merge_repeats(design: Design) -> tuple[Design, Ints]:
+    """One heavier row for the rows at one place in one group, and the row that each went into.
+
+    Repeats add weight but no information, so they must not deepen trees or narrow bandwidths.
+    """
+    first = np.append(True, (np.diff(design.location) != 0) | (np.diff(design.groups) != 0))
+    place = np.cumsum(first) - 1
+    if first.all():
+        return design, place
+    weights = np.bincount(place, design.weights)
+    return replace(design.take(first), weights=weights / weights.mean()), place
 
 
 def _cross_fit_signs(design: Design, settings: Settings, nodes: Floats, folds: Ints) -> Bools:

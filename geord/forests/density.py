@@ -46,9 +46,9 @@ class DensityForest(DensityMixin, BaseEstimator):
 
     Examples
     --------
-    >>> X = np.random.default_rng(0).uniform(0, 2, size=(20_000, 2))
-    >>> DensityForest(random_state=0).fit(X).predict([[1, 1], [3, 1]]).round(1).tolist()
-    [0.2, 0.0]
+    >>> X = np.random.default_rng(0).uniform(0, [2, 1], size=(20_000, 2))
+    >>> DensityForest(random_state=0).fit(X).predict([[1, 0.5], [3, 1]]).round(1).tolist()
+    [0.5, 0.0]
     """
 
     def __init__(
