@@ -92,7 +92,7 @@ def _steps(source: str, target: str) -> tuple[pyproj.Transformer, ...]:
 def _local_step(srs: str, *, inverse: bool) -> pyproj.Transformer:
     operation, geod = _parsed(srs).coordinate_operation, _geod(srs)
     assert operation is not None
-    lat, lon = (parameter.value for parameter in operation.params[:2])
+    lat, lon = (parameter.value for parameter in list(operation.params)[:2])
     steps = [
         "+proj=unitconvert +xy_in=deg +xy_out=rad",
         f"+proj=stere +lat_0={lat} +lon_0={lon} +a={geod.a} +b={geod.b}",
@@ -118,7 +118,8 @@ def _globe(srs: str) -> CRS | None:
     base = _parsed(srs).geodetic_crs
     if base is None or not base.is_geographic:
         return None
-    if base.prime_meridian.longitude or base.axis_info[0].unit_name.lower() != "degree":
+    shifted = base.prime_meridian is not None and base.prime_meridian.longitude != 0
+    if shifted or base.axis_info[0].unit_name.lower() != "degree":
         return _parsed(4326)
     return base.to_2d()
 
@@ -140,7 +141,7 @@ def fits_degrees(xy: Floats) -> bool:
 
 @lru_cache(maxsize=256)
 def _geod(srs: str) -> pyproj.Geod:
-    return _parsed(srs).get_geod()
+    return _parsed(srs).get_geod() or pyproj.Geod(ellps="WGS84")
 
 
 def scale_error(crs: CRS, xy: Floats) -> float:

@@ -54,6 +54,11 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
     if name is not None and name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name))
     others = [c for c in columns if c != getattr(frame, "active_geometry_name", None)]
+    if not others:
+        raise NotFoundError(
+            f"There is no column {name!r} for {argument}, only geometry. "
+            "A shapefile keeps its columns in its .dbf file."
+        )
     raise NotFoundError(f"There is no column {name!r} for {argument}. {_suggest(name, others)}")
 
 
@@ -98,7 +103,7 @@ def _suggest(value: Any, known: list[Any]) -> str:
     close += difflib.get_close_matches(target, plain, cutoff=0.7)
     if close:
         return f"Did you mean {listing([plain[name] for name in dict.fromkeys(close)][:3], 'or')}?"
-    return f"The choices are {listing(known)}." if known else "There are none to choose from."
+    return f"The choices are {listing(known)}." if known else "That column is empty."
 
 
 def listing(values: Iterable[Any], word: str = "and", most: int = 10) -> str:

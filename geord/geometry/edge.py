@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from geord._arrays import Bools, Floats, Ints
-from geord.errors import InputError
 from geord.geometry.chains import Chains
 from geord.geometry.support import PolygonSupport
 
-MAX_PIECES = 20_000
 # An outline that draws away from the other by more than this much per metre is leaving it.
 _PARTING_SLOPE = 0.1
 
@@ -28,12 +26,20 @@ def shared_edge(
     # Which outline is traced must not depend on which is treated, or a swap would move the line.
     flip = _rank(control) < _rank(treated)
     own, other = (control.rings, treated.rings) if flip else (treated.rings, control.rings)
-    tolerance = max(tolerance, noise)
-    xy, offsets = _with_feet(own, other.xy, tolerance + noise, noise)
-    gap, across, _ = other.nearest(xy, tolerance + noise)
-    close = np.isfinite(gap[:-1] + gap[1:])
-    close[offsets[1:-1] - 1] = False
-    close, facing = _compare(xy, across, close, other, tolerance + noise)
+    within = max(tolerance, noise) + noise
+    xy, offsets = _with_feet(own, other.xy, within, noise)
+    gap, across, _ = other.nearest(xy, within)
+    for refine in (_middles, _partings, _shoulders):
+        segment, added = refine(_Trace(xy, offsets, gap, other, within, noise))
+        if len(segment):
+            new_gap, new_across, _ = other.nearest(added, within)
+            xy, gap, across = (
+                np.insert(old, segment + 1, new, axis=0)
+                for old, new in ((xy, added), (gap, new_gap), (across, new_across))
+            )
+            offsets = offsets + np.searchsorted(segment, offsets)
+    close = _within_rings(np.isfinite(gap[:-1] + gap[1:]), offsets)
+    close, facing = _compare(xy, across, close, other, within)
     midline = np.where((gap > noise)[:, None], (xy + across) / 2, xy)
     pieces = []
     for run in _runs(close, offsets):
@@ -71,6 +77,71 @@ def _with_feet(own: Chains, points: Floats, within: float, noise: float) -> tupl
     order = order[np.append(True, np.diff(feet[order], axis=0).any(axis=1))]
     xy = np.insert(own.xy, segment[order] + 1, feet[order], axis=0)
     return xy, own.offsets + np.searchsorted(segment[order], own.offsets)
+
+
+class _Trace(NamedTuple):
+    """One outline, and each vertex's gap to the other: infinite beyond `within`."""
+
+    xy: Floats
+    offsets: Ints
+    gap: Floats
+    other: Chains
+    within: float
+    noise: float
+
+    def segments(self, mask: Bools, longer_than: float) -> tuple[Ints, Floats, Floats]:
+        """The marked segments above some length: their first vertices, steps and lengths."""
+        index = np.flatnonzero(_within_rings(mask, self.offsets))
+        step = self.xy[index + 1] - self.xy[index]
+        size = np.hypot(*step.T)
+        long = size > longer_than
+        return index[long], step[long], size[long]
+
+    def is_close(self, points: Floats) -> Bools:
+        return self.other.nearest(points, self.within)[2] >= 0
+
+
+def _within_rings(mask: Bools, offsets: Ints) -> Bools:
+    """Unmark the steps from one ring to the next."""
+    mask[offsets[1:-1] - 1] = False
+    return mask
+
+
+def _middles(trace: _Trace) -> tuple[Ints, Floats]:
+    """New vertices for segments whose middle is close though their ends are not, or the reverse."""
+    near, exact = np.isfinite(trace.gap), trace.gap <= trace.noise
+    mask = (near[:-1] == near[1:]) & ~(exact[:-1] & exact[1:])
+    segment, step, _ = trace.segments(mask, 4 * trace.within)
+    middle = trace.xy[segment] + step / 2
+    differs = trace.is_close(middle) != near[segment]
+    return segment[differs], middle[differs]
+
+
+def _partings(trace: _Trace) -> tuple[Ints, Floats]:
+    """New vertices where segments with just one close end stop being close."""
+    near = np.isfinite(trace.gap)
+    segment, step, size = trace.segments(near[:-1] != near[1:], 2 * trace.within)
+    start = np.where(near[segment], segment, segment + 1)
+    direction = step * (np.where(near[segment], 1, -1) / size)[:, None]
+    # Outlines that coincide and then part at any real angle have a junction, and end there.
+    low = np.where(trace.gap[start] <= trace.noise, 100, 1) * trace.within
+    keep = (low < size) & trace.is_close(trace.xy[start] + low[:, None] * direction)
+    origin, direction, low, high = trace.xy[start[keep]], direction[keep], low[keep], size[keep]
+    for _ in range(30 if keep.any() else 0):
+        middle = (low + high) / 2
+        close = trace.is_close(origin + middle[:, None] * direction)
+        low, high = np.where(close, middle, low), np.where(close, high, middle)
+    # A step back keeps the new vertex close whatever the rounding.
+    return segment[keep], origin + (low * (1 - 1e-6))[:, None] * direction
+
+
+def _shoulders(trace: _Trace) -> tuple[Ints, Floats]:
+    """New vertices just inside long segments, or the odd gap at a corner would tilt all of one."""
+    widest, inset = np.maximum(trace.gap[:-1], trace.gap[1:]), 2 * trace.within
+    segment, step, size = trace.segments(np.isfinite(widest) & (widest > trace.noise), 3 * inset)
+    step = step * (inset / size)[:, None]
+    added = np.stack([trace.xy[segment] + step, trace.xy[segment + 1] - step], axis=1)
+    return np.repeat(segment, 2), added.reshape(-1, 2)
 
 
 def _compare(
@@ -111,52 +182,3 @@ def _trimmed(run: Ints, xy: Floats, gap: Floats, facing: Bools, offsets: Ints) -
     if not len(firsts) or not len(lasts):
         return run[:0]
     return run[firsts[0] : lasts[-1] + 2]
-
-
-def in_order(pieces: list[Floats], *, reversible: bool = False) -> list[Floats]:
-    """Arrange pieces as one walk, each followed by the nearest that is left.
-
-    The walk starts after the widest break. Pieces that meet are joined. `reversible` lets a
-    piece be walked backwards.
-    """
-    if len(pieces) > MAX_PIECES:
-        raise InputError(
-            f"The border is in {len(pieces):,} separate pieces; the limit is {MAX_PIECES:,}. "
-            "If they should join up, pass a larger tolerance=."
-        )
-    pieces = [_from_far_corner(piece) for piece in pieces]
-    count = len(pieces)
-    if count == 1:
-        return pieces
-    pieces.sort(key=lambda piece: (*piece[0], *piece[1]))
-    options = pieces + [piece[::-1] for piece in pieces] if reversible else pieces
-    heads = np.array([complex(*piece[0]) for piece in options])
-    tails = np.array([complex(*piece[-1]) for piece in options])
-    breaks = np.empty(len(options))
-    for i, head in enumerate(heads):
-        apart = np.abs(tails - head)
-        apart[i % count :: count] = np.inf
-        breaks[i] = apart.min()
-    walk: list[list[Floats]] = []
-    current, meets = int(np.argmax(breaks >= breaks.max() * (1 - 1e-9))), False
-    for _ in range(count):
-        if meets:
-            walk[-1].append(options[current][1:])
-        else:
-            walk.append([options[current]])
-        heads[current % count :: count] = np.inf
-        apart = np.abs(heads - tails[current])
-        current, meets = int(np.argmin(apart)), apart.min() == 0
-    return [np.concatenate(parts) for parts in walk]
-
-
-def _from_far_corner(piece: Floats) -> Floats:
-    """Start a closed loop at its vertex furthest from its centre, wherever its file starts it."""
-    if (piece[0] != piece[-1]).any():
-        return piece
-    ring = piece[:-1]
-    centre = shapely.get_coordinates(shapely.LineString(piece).centroid)
-    radius = np.hypot(*(ring - centre).T)
-    far = np.flatnonzero(radius >= radius.max() * (1 - 1e-9))
-    start = far[np.lexsort(ring[far].T[::-1])[0]]
-    return np.concatenate([ring[start:], ring[: start + 1]])

@@ -22,6 +22,7 @@ _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+://|[/\\]vsi", re.IGNORECASE)
 _MOJIBAKE = re.compile("[\xc2-\xef][\x80-\xbf]")
 _POINTER = re.compile(rb"<OGR(VRT|WFS)DataSource|gdal_streamed_alg", re.IGNORECASE)
 _SHAPEFILE = "ESRI Shapefile"
+_SHAPEFILE_CODE = (9994).to_bytes(4)
 _PARQUET = (".parquet", ".geoparquet", ".pq")
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
@@ -88,9 +89,10 @@ def _read_parquet(file: Path) -> gpd.GeoDataFrame:
 
 
 def _read_gdal(file: Path, kind: str, layer: str | int | None, encoding: str | None) -> Any:
-    source = str(file)
+    # pyogrio reads "!" as the end of an archive's name, unless the path is one of GDAL's own.
+    source = f"/vsisubfile/0,{file}" if "!" in str(file) else str(file)
     try:
-        _refuse_pointers(file)
+        _check_head(file)
         with warnings.catch_warnings():
             # M values are dropped anyway, and bad rings are repaired and reported later.
             warnings.filterwarnings("ignore", "Measured|.*winding order|Non closed ring")
@@ -102,12 +104,17 @@ def _read_gdal(file: Path, kind: str, layer: str | int | None, encoding: str | N
         raise InputError(f"{file.name} cannot be read: {_reason(file, error)}") from None
 
 
-def _refuse_pointers(file: Path) -> None:
-    """GDAL would follow a virtual data set to wherever it points, on or off this machine."""
-    if file.is_file():
-        with file.open("rb") as stream:
-            if _POINTER.search(stream.read(4096)):
-                raise InputError(f"{file.name} only points to other data. Pass that data's file.")
+def _check_head(file: Path) -> None:
+    """Refuse the files that GDAL would read wrongly, or from elsewhere, without a word."""
+    if not file.is_file():
+        return
+    with file.open("rb") as stream:
+        head = stream.read(4096)
+    if _POINTER.search(head):
+        raise InputError(f"{file.name} only points to other data. Pass that data's file.")
+    # A shapefile's header gives its length in 16-bit words.
+    if head.startswith(_SHAPEFILE_CODE) and 2 * int.from_bytes(head[24:28]) > file.stat().st_size:
+        raise InputError(f"{file.name} cannot be read: it is cut short. Copy it again.")
 
 
 def _reason(file: Path, error: Exception) -> str:

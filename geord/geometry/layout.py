@@ -12,11 +12,12 @@ from pyproj import CRS
 from geord._arrays import Floats
 from geord.errors import InputError, warn
 from geord.geometry import crs as crss
-from geord.geometry.edge import in_order, length, shared_edge, without_repeats
+from geord.geometry.edge import length, shared_edge, without_repeats
 from geord.geometry.frontier import LineFrontier
 from geord.geometry.reproject import FINEST, RELATIVE_PRECISION, reproject
 from geord.geometry.shapes import Shape, parts, polygonal
 from geord.geometry.support import PolygonSupport
+from geord.geometry.walk import in_order
 
 _WIDER = (2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 
@@ -56,7 +57,7 @@ class Layout(NamedTuple):
 def show_length(value: float, crs: CRS | None) -> str:
     """A length with its unit, for messages."""
     if crs is None:
-        return f"{value:.3g}"
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     if value >= 1000:
         return f"{value / 1000:,.1f} km"
     return f"{value:.0f} m" if value >= 100 else f"{value:.3g} m"
@@ -110,12 +111,13 @@ def along_line(line: Shape, tolerance: float | None) -> Layout:
 
 def _in_working_crs(shapes: list[Shape], build: Callable[[CRS | None, float], Layout]) -> Layout:
     """Build around the smallest shape, then again around the border if that is truer."""
-    if shapes[0].crs is None:
+    systems = [shape.crs for shape in shapes if shape.crs is not None]
+    if not systems:
         return build(None, 0.0)
     outlines = [crss.sample(shapely.get_coordinates(shape.geometry)) for shape in shapes]
-    extents = [_extent(xy, shape.crs) for xy, shape in zip(outlines, shapes, strict=True)]
-    order = np.argsort(extents, kind="stable")
-    own = [shapes[i].crs for i in order]
+    extents = [_extent(xy, crs) for xy, crs in zip(outlines, systems, strict=True)]
+    order = sorted(range(len(shapes)), key=lambda i: (extents[i], shapes[i].geometry.bounds))
+    own = [systems[i] for i in order]
     precision = max(FINEST, RELATIVE_PRECISION * extents[order[0]])
     crs = crss.working_crs(outlines[order[0]], own[0], own)
     layout = build(crs, precision)
@@ -241,7 +243,7 @@ def _wider(layout: Layout) -> tuple[float, float] | None:
         return None
     found = length(layout.pieces)
     most = length(shared_edge(*sides, steps[-1], layout.noise))
-    if most - found < max(0.1 * found, 4 * steps[-1]):
+    if most - found < max(0.03 * found, 4 * steps[-1]):
         return None
     for step in steps[:-1]:
         more = length(shared_edge(*sides, step, layout.noise))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -55,21 +56,20 @@ def place(data: gpd.GeoDataFrame, border: Border, *, support: Any = None) -> Pla
         if count := int(np.count_nonzero(mask & keep)):
             left_out[reason] = count
             keep &= ~mask
-    rows = np.flatnonzero(keep)
-    if not len(rows):
+    if not keep.any():
         counts = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
         raise TooFewDataError(f"No rows are left: {counts}." if counts else "The data has no rows.")
-    coords, treated, distance, nearest, along = (
-        array.take(rows, axis=0) if left_out else array for array in found[:5]
+    placement = Placement(np.arange(len(keep)), *found[:6], left_out)
+    if left_out:
+        placement = placement.take(np.flatnonzero(keep))
+    if support is None or border._column is None:
+        return placement
+    area = _support(support, data, border)
+    reach = max(border._layout.tolerance, border._layout.noise)
+    sides = partial(
+        split_support, area, border._frontier, placement.coords, placement.treated, reach
     )
-    frontier = found.frontier
-    if support is not None and border._column is not None:
-        area = _support(support, data, border)
-        reach = max(border._layout.tolerance, border._layout.noise)
-        frontier = frontier.with_sides(
-            partial(split_support, area, border._frontier, coords, treated, reach)
-        )
-    return Placement(rows, coords, treated, distance, nearest, along, frontier, left_out)
+    return replace(placement, frontier=found.frontier.with_sides(sides))
 
 
 def survey(data: gpd.GeoDataFrame, border: Border, support: Any = None) -> Survey:

@@ -37,9 +37,9 @@ def check_crs(points: CRS | None, border: CRS | None, xy: Floats) -> None:
 def coordinates(series: gpd.GeoSeries) -> Floats:
     """One point for each row, in its own CRS; NaN where there is none."""
     geometries = np.asarray(series.array)
-    xy = np.empty((len(geometries), 2))
-    shapely.get_x(geometries, out=xy[:, 0])
-    shapely.get_y(geometries, out=xy[:, 1])
+    xy, filled = np.full((len(geometries), 2), np.nan), ~shapely.is_empty(geometries)
+    shapely.get_x(geometries, out=xy[:, 0], where=filled)
+    shapely.get_y(geometries, out=xy[:, 1], where=filled)
     others = np.flatnonzero(np.isnan(xy[:, 0]))
     shapes = geometries[others]
     real = (shapely.get_type_id(shapes) > 0) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
@@ -49,7 +49,7 @@ def coordinates(series: gpd.GeoSeries) -> Floats:
             for i in np.flatnonzero(np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > turn / 2):
                 shapes[i] = unwrapped(shapes[i], turn)
         inner = shapely.point_on_surface(shapes)
-        xy[others] = np.column_stack([shapely.get_x(inner), shapely.get_y(inner)])
+        xy[others] = shapely.bounds(inner)[:, :2]
         if count := int((shapely.get_num_coordinates(shapes) > 1).sum()):
             warn(
                 f"{count:,} of the rows are polygons, lines or groups of points. Each is "
@@ -122,11 +122,12 @@ def _used_at(lon: float, lat: float) -> list[str]:
     """Web Mercator, and the UTM zones and national or state grids that cover a place."""
     from pyproj.aoi import AreaOfInterest
     from pyproj.database import query_crs_info
+    from pyproj.enums import PJType
 
-    found = query_crs_info("EPSG", "PROJECTED_CRS", AreaOfInterest(lon, lat, lon, lat))
+    found = query_crs_info("EPSG", PJType.PROJECTED_CRS, AreaOfInterest(lon, lat, lon, lat))
     # The same grid on an older datum would fit too; one of each is enough for a hint.
     grids: dict[str, str] = {}
     for info in sorted(found, key=lambda info: (not info.name.startswith("WGS 84"), info.name)):
-        if info.area_of_use.east - info.area_of_use.west < 100:
+        if info.area_of_use and info.area_of_use.east - info.area_of_use.west < 100:
             grids.setdefault(info.name.partition(" / ")[2], f"EPSG:{info.code}")
     return ["EPSG:3857", *list(grids.values())[:40]]
