@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import geord
-from geord._files import atomic_path
+from geord._files import atomic_path, check_writable
 from geord.cli import inputs, options
-from geord.cli.messages import to_json
+from geord.cli.messages import say, to_json
 from geord.errors import InputError, MissingExtraError
 
 _FORMATS = (".gpkg", ".geojson", ".csv")
@@ -39,6 +39,8 @@ def run(args: argparse.Namespace) -> str:
         if Path(args.output).suffix.lower() not in _FORMATS:
             raise InputError(f"--output must end in one of {', '.join(_FORMATS)}.")
         inputs.check_output(args)
+        if args.checkpoint and check_writable(args.checkpoint) == check_writable(args.output):
+            raise InputError("--output would overwrite the checkpoint. Choose another name.")
     data, outcome = inputs.points(args)
     districts, keywords = inputs.districts(args), inputs.keywords(args)
     if args.tolerance is not None:
@@ -65,16 +67,21 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
             "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS)
+        client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot use the Dask scheduler at {address}: {error}") from None
+    if not client.nthreads():
+        say("warning", f"The Dask scheduler at {address} has no workers yet; waiting for one.")
+    return client
 
 
 def _write(pairs: Any, output: str) -> None:
+    from geord.analyses.tables import without_formulas
+
     suffix = Path(output).suffix.lower()
     with atomic_path(output) as path:
         if suffix == ".csv":
-            pairs.drop(columns=pairs.geometry.name).to_csv(path, index=False)
+            without_formulas(pairs.drop(columns=pairs.geometry.name)).to_csv(path, index=False)
         else:
             # GeoJSON is longitude and latitude by definition.
             placed = pairs.to_crs(4326) if suffix == ".geojson" else pairs

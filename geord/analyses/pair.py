@@ -1,0 +1,87 @@
+"""One task of a scan: find the border of two districts, and test it. It never raises."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from geord._arrays import Floats
+from geord.analyses import repeat
+from geord.analyses.density import density_test
+from geord.analyses.outcome import outcome_test
+from geord.errors import GeordError, InputError, recording
+from geord.geometry import crs as crss
+from geord.geometry.adjacency import run_together
+from geord.geometry.border import Border
+from geord.geometry.shapes import parts
+from geord.inference.stage import FEWEST_PLACES
+
+NO_EDGE, FAILED = "no shared edge", "failed"
+# Districts that only pass at a corner. A checkpoint keeps them, and the result does not.
+APART = "not neighbours"
+
+
+class Pair(NamedTuple):
+    """Two districts, treated first, with their own points and no others.
+
+    `counts` are the points in each. `xy` is in `crs`, and `outcome` is None for the density.
+    """
+
+    regions: gpd.GeoSeries
+    tolerance: float | None
+    counts: tuple[int, int]
+    table: pd.DataFrame
+    xy: Floats
+    crs: Any
+    outcome: str | None
+    options: dict[str, Any]
+
+
+def examine(pair: Pair) -> repeat.Row:
+    """The pair's row, in values that JSON keeps exactly; its geometry is WKB in hexadecimal."""
+    row: repeat.Row = {}
+    try:
+        with recording(quiet=True):
+            _fill(row, pair)
+    except Exception as error:
+        row.update(failure(error))
+    return row
+
+
+def failure(error: Exception) -> repeat.Row:
+    """The row of a pair that ended in `error`."""
+    ours = isinstance(error, GeordError)
+    return {"status": FAILED, "message": str(error) if ours else f"{type(error).__name__}: {error}"}
+
+
+def _fill(row: repeat.Row, pair: Pair) -> None:
+    regions = pair.regions
+    try:
+        border = Border(regions.iloc[:1], regions.iloc[1:], tolerance=pair.tolerance)
+    except InputError as error:
+        together = run_together(regions, pair.tolerance)
+        row.update(status=NO_EDGE if together else APART, message=str(error))
+        return
+    line = shapely.transform(border.line, lambda xy: crss.transform(xy, border.crs, regions.crs))
+    wkb = shapely.to_wkb(shapely.multilinestrings(parts(line, 1)), hex=True, byte_order=1)
+    row.update(border_length=border.length, geometry=wkb)
+    found = _test(pair, border)
+    row.update(status=found["status"], message=found["message"])
+    for name in repeat.MEASURES.keys() & found.keys():
+        value = float(found[name]) if repeat.MEASURES[name] == "float64" else int(found[name])
+        row[name] = value if math.isfinite(value) else None
+
+
+def _test(pair: Pair, border: Border) -> repeat.Row:
+    for name, count in zip(pair.regions.index, pair.counts, strict=True):
+        if count < FEWEST_PLACES:
+            message = f"{name} has too few rows: {count}, where a test needs {FEWEST_PLACES}."
+            return {"status": repeat.TOO_FEW, "message": message}
+    points = repeat.with_points(pair.table, pair.xy, pair.crs)
+    if pair.outcome is None:
+        return repeat.attempt(density_test, points, border, **pair.options)[1]
+    return repeat.attempt(outcome_test, points, pair.outcome, border, **pair.options)[1]

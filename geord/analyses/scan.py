@@ -1,0 +1,310 @@
+"""Which of all the borders between neighbouring districts show a jump?"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geord._arrays import Floats, Ints
+from geord.analyses import repeat
+from geord.analyses.checkpoint import Checkpoint, fingerprint
+from geord.analyses.density import density_test
+from geord.analyses.outcome import outcome_test
+from geord.analyses.pair import APART, FAILED, Pair, examine, failure
+from geord.analyses.parallel import as_finished
+from geord.analyses.prepare import column_names
+from geord.analyses.settings import Settings, check_length
+from geord.analyses.tables import ScanFrame
+from geord.errors import InputError, InputTypeError, warn
+from geord.geometry import adjacency
+from geord.geometry.districts import column, dissolve
+from geord.geometry.files import read_districts
+from geord.geometry.points import coordinates
+from geord.geometry.shapes import as_region, geometry_of
+from geord.inference.multiple import benjamini_hochberg
+from geord.inference.stage import FEWEST_PLACES
+
+Key = tuple[int, int]
+
+_FIRST = (
+    *("treated", "control", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status"),
+    *("n_treated", "n_control"),
+)
+_NO_BORDERS = (
+    "No two districts share a border. Check by=; if their outlines are meant to meet, pass a "
+    "tolerance= wider than the gaps."
+)
+
+
+def scan(
+    data: gpd.GeoDataFrame,
+    outcome: str | None,
+    districts: gpd.GeoDataFrame | str | os.PathLike[str],
+    *,
+    by: Hashable,
+    test: Literal["outcome", "density"] | None = None,
+    tolerance: float | None = None,
+    crs: Any = None,
+    layer: str | int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> ScanFrame:
+    """Test every border between neighbouring districts.
+
+    Parameters
+    ----------
+    data
+        A GeoDataFrame of points. It is not changed.
+    outcome
+        The column to test, or None for the density of the points.
+    districts, by
+        Polygons, as a GeoDataFrame or a file, and the column that names them.
+    test
+        "outcome" or "density". By default it follows from `outcome`, which "density" ignores.
+    tolerance, crs, layer
+        As in `Border.from_file`.
+    checkpoint
+        A file that keeps each finished pair. The same call resumes from it; a call with other
+        data or settings is refused.
+    seed
+        Each pair's seed comes from it and the two names. Without one, the checkpoint's is used,
+        or one is drawn.
+    n_jobs
+        Local processes to use; all cores by default. If a Dask `Client` is open, its cluster
+        does the work unless this is 1. Neither changes the result.
+    progress
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
+    **options
+        Those of `outcome_test` or `density_test`. `draws` defaults to 100 for each border and
+        at least 1,999, so that a lone jump can reach an adjusted p-value of 0.01.
+
+    Returns
+    -------
+    GeoDataFrame
+        One row for each border, in the districts' CRS: `treated` and `control` (the names, in
+        order), `estimate`, `std_error`, `pvalue`, `pvalue_adjusted` (Benjamini and Hochberg's,
+        for the false discovery rate), `status`, the other measures of `Result.to_frame`, and a
+        `message`. ``plot()`` maps it. ``attrs`` holds the seed, the draws, and under "left_out"
+        the count of rows that are beside no border.
+
+    Examples
+    --------
+    >>> import geord
+    >>> sales, towns = geord.datasets.synthetic_towns(1000)
+    >>> borders = geord.scan(sales, "log_price", towns, by="name", seed=0, n_jobs=1)
+    >>> borders[["treated", "control", "pvalue_adjusted", "status"]]
+        treated   control  pvalue_adjusted status
+    0  Eastmere  Westmere           0.0005     ok
+    """
+    outcome = _outcome(outcome, test)
+    saved = None if checkpoint is None else Checkpoint(checkpoint)
+    seed = saved.seed if saved and seed is None else seed
+    control = {"seed": seed, "n_jobs": n_jobs, "progress": progress}
+    function = density_test if outcome is None else outcome_test
+    settings = repeat.check_options("scan", function, {**options, **control})
+    if tolerance is not None:
+        tolerance = check_length("tolerance", tolerance, zero=True)
+    districts = _read(districts, layer, crs)
+    work = _Work.of(data, outcome, _regions(districts, by, crs), tolerance, settings, options)
+
+    if not (keys := adjacency.near_pairs(work.regions, tolerance)):
+        raise InputError(_NO_BORDERS)
+    testable = sum(min(work.counts(key)) >= FEWEST_PLACES for key in keys)
+    draws = repeat.draws_for(testable, settings, given=options.get("draws") is not None)
+    work = replace(work, settings=replace(settings, draws=draws))
+
+    kept = saved.resume(work.inputs(districts, by), work.recorded()) if saved else []
+    rows = _run(work, keys, kept, saved)
+    return _gather(work, {key: rows[key] for key in keys if rows[key]["status"] != APART})
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A scan's checked input. `members` holds the rows of `table` and `xy` in each region."""
+
+    regions: gpd.GeoSeries
+    members: list[Ints]
+    table: pd.DataFrame
+    xy: Floats
+    crs: Any
+    outcome: str | None
+    tolerance: float | None
+    settings: Settings
+    options: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        data: gpd.GeoDataFrame,
+        outcome: str | None,
+        regions: gpd.GeoSeries,
+        tolerance: float | None,
+        settings: Settings,
+        options: dict[str, Any],
+    ) -> _Work:
+        points = geometry_of(data, "The data")
+        table, xy = repeat.needed_columns(data, outcome, options), coordinates(points)
+        members = adjacency.members(regions, xy, points.crs)
+        weights = options.get("weights")
+        if weights is not None and (table[weights].iloc[np.concatenate(members)] < 0).any():
+            raise InputError(f"weights={weights!r} has negative values; use zero or more.")
+        if (support := options.get("support")) is not None:
+            own = None if getattr(support, "crs", None) else points.crs
+            shape = as_region(support, own, "support=")
+            options = {**options, "support": gpd.GeoSeries([shape.geometry], crs=shape.crs)}
+        return cls(regions, members, table, xy, points.crs, outcome, tolerance, settings, options)
+
+    def names(self, key: Key) -> list[str]:
+        return [str(self.regions.index[i]) for i in key]
+
+    def counts(self, key: Key) -> tuple[int, int]:
+        return len(self.members[key[0]]), len(self.members[key[1]])
+
+    def seed(self, key: Key) -> int:
+        return repeat.derived_seed(self.settings.seed, *self.names(key))
+
+    def pair(self, key: Key) -> Pair:
+        rows = np.union1d(self.members[key[0]], self.members[key[1]])
+        own = {"seed": self.seed(key), "draws": self.settings.draws, "n_jobs": 1, "progress": False}
+        return Pair(
+            regions=self.regions.iloc[list(key)],
+            tolerance=self.tolerance,
+            counts=self.counts(key),
+            table=self.table.iloc[rows],
+            xy=self.xy[rows],
+            crs=self.crs,
+            outcome=self.outcome,
+            options={**self.options, **own},
+        )
+
+    def inputs(self, districts: gpd.GeoDataFrame, by: Hashable) -> dict[str, str]:
+        """Fingerprints of what the user gave, which no library's repairs have touched."""
+        names = column(districts, by, "by=").to_numpy()
+        found = {
+            "points": fingerprint(*self.xy.T, [self.crs.to_string()]),
+            "districts": fingerprint(names, _wkb(districts), [self.regions.crs.to_string()]),
+            **{f"column {name!r}": fingerprint(values) for name, values in self.table.items()},
+        }
+        if (support := self.options.get("support")) is not None:
+            found["support"] = fingerprint(_wkb(support), [support.crs.to_string()])
+        return found
+
+    def recorded(self) -> dict[str, Any]:
+        """Every setting that can change the answer, as plain values."""
+        settings, get = self.settings, self.options.get
+        labels = {"outcome": self.outcome, "cluster": get("cluster"), "weights": get("weights")}
+        shared = ("method", "seed", "draws", "folds", "splits", "bandwidth")
+        estimator = settings.sign_estimator
+        return {
+            **{role: None if name is None else str(name) for role, name in labels.items()},
+            "covariates": [str(name) for name in column_names(get("covariates"))] or None,
+            **{name: getattr(settings, name) for name in shared},
+            "donut": float(get("donut") or 0) or None,
+            "tolerance": self.tolerance,
+            "sign_estimator": None if estimator is None else repr(estimator),
+        }
+
+
+def _outcome(outcome: Any, test: str | None) -> str | None:
+    if test not in (None, "outcome", "density"):
+        raise InputError(f"test={test!r} is not known; choose 'outcome' or 'density'.")
+    if isinstance(outcome, pd.DataFrame):
+        raise InputTypeError("Name the outcome's column (or None) first, then give the districts.")
+    if test == "outcome" and outcome is None:
+        raise InputError("test='outcome' needs the name of the outcome's column, not None.")
+    return None if test == "density" else outcome
+
+
+def _read(districts: Any, layer: str | int | None, crs: Any) -> gpd.GeoDataFrame:
+    if isinstance(districts, str | os.PathLike):
+        return read_districts(districts, layer=layer, crs=crs)
+    if layer is not None:
+        raise InputError("layer= chooses from a file, and these districts are already read.")
+    return districts
+
+
+def _regions(districts: gpd.GeoDataFrame, by: Hashable, crs: Any) -> gpd.GeoSeries:
+    """In order of name, so that the order of the rows decides nothing."""
+    regions = dissolve(districts, by, crs=crs)
+    names = list(regions.index)
+    if len(set(map(str, names))) < len(names):
+        raise InputError(f"by={by!r} has names that are alike as text, such as 1 and '1'.")
+    if len(names) < 2:
+        raise InputError(f"A scan needs at least two districts, and by={by!r} gives {len(names)}.")
+    order = names if regions.index.dtype.kind in "iuf" else list(map(str, names))
+    return regions.iloc[sorted(range(len(names)), key=order.__getitem__)]
+
+
+def _wkb(shapes: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
+    return shapely.to_wkb(shapes.geometry.to_numpy(), hex=True, output_dimension=2, byte_order=1)
+
+
+def _run(
+    work: _Work, keys: list[Key], kept: list[repeat.Row], saved: Checkpoint | None
+) -> dict[Key, repeat.Row]:
+    """Each pair's row: from those `kept`, or else tested now and saved."""
+    known = {(row.pop("treated"), row.pop("control")): row for row in kept}
+    rows = {key: known[names] for key in keys if (names := tuple(work.names(key))) in known}
+    waiting = [key for key in keys if key not in rows]
+    for index, row in as_finished(
+        examine,
+        waiting,
+        prepare=work.pair,
+        if_fatal=lambda _, error: failure(error),
+        n_jobs=work.settings.n_jobs,
+        progress=work.settings.progress,
+        description="borders",
+    ):
+        rows[waiting[index]] = row
+        # A failure may be the machine's, so it is tried again on resuming.
+        if saved and row["status"] != FAILED:
+            treated, control = work.names(waiting[index])
+            saved.add({"treated": treated, "control": control, **row})
+    return rows
+
+
+def _gather(work: _Work, rows: dict[Key, repeat.Row]) -> ScanFrame:
+    if not rows:
+        raise InputError(_NO_BORDERS)
+    records = []
+    for key, row in rows.items():
+        treated, control = work.regions.index[list(key)]
+        counts = dict(zip(("n_treated", "n_control"), work.counts(key), strict=True))
+        record = {"treated": treated, "control": control, "seed": work.seed(key), **counts, **row}
+        records.append({name: value for name, value in record.items() if name != "geometry"})
+    table = repeat.tabulate(records, _FIRST).astype({"n_treated": int, "n_control": int})
+    table["pvalue_adjusted"] = benjamini_hochberg(table["pvalue"].to_numpy())
+    lines = shapely.from_wkb([row.get("geometry") for row in rows.values()])
+    borders = ScanFrame(table, geometry=lines, crs=work.regions.crs)
+    borders._districts = work.regions
+    left_out = _left_out(work, {district for key in rows for district in key})
+    borders.attrs.update(work.recorded(), left_out=left_out)
+    if left_out:
+        counts_text = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+        warn(f"Of the {len(work.xy):,} rows, some are in no test: {counts_text}.")
+    repeat.warn_of_rows(borders, "borders")
+    return borders
+
+
+def _left_out(work: _Work, paired: set[int]) -> dict[str, int]:
+    located = np.isfinite(work.xy).all(axis=1)
+    inside, used = np.zeros_like(located), np.zeros_like(located)
+    for district, rows in enumerate(work.members):
+        inside[rows] = True
+        used[rows] |= district in paired
+    reasons = {
+        "with no coordinates": ~located,
+        "outside every district": located & ~inside,
+        "in districts that border no other": inside & ~used,
+    }
+    return {reason: int(mask.sum()) for reason, mask in reasons.items() if mask.any()}

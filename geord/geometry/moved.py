@@ -1,0 +1,79 @@
+"""Copies of a border, turned and shifted to lie within one of its own sides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from geord._arrays import Bools, Floats
+from geord.geometry.border import Border
+from geord.geometry.shapes import parts
+
+# A move is kept if half of the copy lies within its side, or else if it is in the best quarter.
+# Asking for more would crowd the copies into a few places, where they would repeat one another.
+_ENOUGH_INSIDE, _KEPT_AT_LEAST = 0.5, 0.25
+_FEWEST_PROPOSALS, _PROBES = 200, 64
+_HULL_POINTS, _HULL_RATIO = 5_000, 0.2
+
+
+@dataclass(frozen=True)
+class Move:
+    """A turn by `angle` (anticlockwise, in radians) about `pivot`, which then goes to `target`."""
+
+    pivot: Floats
+    target: Floats
+    angle: float
+
+    def apply(self, xy: Floats) -> Floats:
+        """Where points end up."""
+        cos, sin = np.cos(self.angle), np.sin(self.angle)
+        return (xy - self.pivot) @ np.array([[cos, sin], [-sin, cos]]) + self.target
+
+    def undo(self, xy: Floats) -> Floats:
+        """Where points came from."""
+        return Move(self.target, self.pivot, -self.angle).apply(xy)
+
+
+def side_area(border: Border, treated: bool, xy: Floats) -> shapely.Geometry:
+    """One side's region, or for a bare line the outline of that side's points `xy`."""
+    region = border.treated if treated else border.control
+    if region is not None:
+        return region
+    some = shapely.multipoints(xy[:: -(-len(xy) // _HULL_POINTS)])
+    return shapely.concave_hull(some, ratio=_HULL_RATIO, allow_holes=True)
+
+
+def random_moves(
+    border: Border, area: shapely.Geometry, xy: Floats, count: int, rng: np.random.Generator
+) -> list[Move]:
+    """Moves that put a random point of the border on one of the points `xy`, at any angle.
+
+    Moves that leave little of the border within `area` are passed over.
+    """
+    along = (np.arange(_PROBES) + 0.5) / _PROBES
+    probes = shapely.get_coordinates(border.line.interpolate(along, normalized=True))
+    size = max(round(count / _KEPT_AT_LEAST), _FEWEST_PROPOSALS)
+    pivots = shapely.get_coordinates(border.line.interpolate(rng.random(size), normalized=True))
+    targets, angles = xy[rng.integers(len(xy), size=size)], rng.uniform(-np.pi, np.pi, size)
+    moves = [Move(*move) for move in zip(pivots, targets, angles, strict=True)]
+    moved = np.array([move.apply(probes) for move in moves])
+    inside = shapely.contains_xy(area, moved[..., 0], moved[..., 1]).mean(axis=1)
+    least = min(_ENOUGH_INSIDE, np.sort(inside)[-round(size * _KEPT_AT_LEAST)])
+    return [move for move, share in zip(moves, inside, strict=True) if share >= least][:count]
+
+
+def moved_line(border: Border, move: Move, area: shapely.Geometry) -> shapely.MultiLineString:
+    """The part of the moved border within `area`."""
+    line = shapely.transform(border.line, move.apply)
+    return shapely.MultiLineString(list(parts(line.intersection(area), 1)))
+
+
+def moved_sides(border: Border, move: Move, xy: Floats) -> tuple[Bools, Bools]:
+    """Which points lie in either of the moved regions, and which in the moved treated one."""
+    origin, frontier = move.undo(xy), border._frontier
+    if border.treated is None:
+        return np.ones(len(xy), dtype=bool), frontier.leftness(origin) > 0
+    treated = frontier.region(True).contains(origin)
+    return treated | frontier.region(False).contains(origin), treated
