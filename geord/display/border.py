@@ -1,0 +1,51 @@
+"""What was taken as the border, before any test is run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from geord.display import cartography, style
+from geord.display.course import Ruler, marks, show_length
+from geord.geometry.border import Border
+
+_OVERLAP = "#9970ab"
+
+
+def plot_border(border: Border, *, ax: Axes | None = None) -> Axes:
+    """Draw the two regions and the line between them, with positions along it marked."""
+    regions = (border.treated, border.control)
+    view = cartography.window(_subject(border), 0, regions)
+    width, height = view[1] - view[0]
+    ax = style.axes(ax, *((6.4, 6.4 * height / width + 0.6) if width > height else (5.2, 5.6)))
+    cartography.fill(ax, regions)
+    keys: list[Any] = [] if border.treated is None else cartography.side_keys(border._names)
+    pieces = shapely.get_parts(border.line)
+    cartography.stroke(ax, pieces, colors=style.INK, linewidths=1.8, capstyle="round", zorder=3)
+    name = f"Border: {show_length(border, border.length)}"
+    name += f" in {len(pieces):,} pieces" if len(pieces) > 1 else ""
+    keys.append(Line2D([], [], color=style.INK, lw=1.8, label=name))
+    if (overlap := border._layout.overlap) is not None:
+        cartography.patch(ax, overlap.polygon, fc=_OVERLAP, ec="none", zorder=1)
+        keys.append(Patch(fc=_OVERLAP, label="In both regions: left out"))
+
+    cartography.frame(ax, border, view)
+    stretches = border._frontier.stretches(1)
+    ruler = Ruler.of(border, border.length)
+    cartography.mark(ax, border.line, *marks(stretches, pieces), ruler)
+    style.legend(ax, keys, 2 if width > height else 1)
+    return ax
+
+
+def _subject(border: Border) -> list[shapely.Geometry]:
+    """The line and its regions, as far as they can be shown without dwarfing it."""
+    if border.treated is None:
+        return [border.line]
+    corners = shapely.bounds(border.line).reshape(2, 2)
+    reach = 1.5 * (corners[1] - corners[0]).max()
+    around = shapely.box(*(corners[0] - reach), *(corners[1] + reach))
+    return [border.line, *shapely.intersection([border.treated, border.control], around)]
