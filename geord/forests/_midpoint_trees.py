@@ -10,6 +10,8 @@ from geord._arrays import Floats, Ints
 from geord._jit import kernel
 from geord.forests._common import scramble
 
+_POINTS_PER_BLOCK = 32
+
 
 def usual_depth(rows: int, dims: int) -> int:
     """The depth of Wen and Hang (2022): d ln N / (1 + d ln 2), rounded."""
@@ -51,7 +53,7 @@ class Cells:
         """Sum each column of `mass` (points, columns) over the points in each cell."""
         totals = np.zeros((len(self.lower), mass.shape[1]))
         points, mass = np.require(points, float, ["C", "W"]), np.require(mass, float, ["C", "W"])
-        _tally(points, mass, *self._trees, totals)
+        _tally(points, mass, *_blocks(points), *self._trees, totals)
         return totals
 
     def density(self, totals: Floats, volume: Floats, *, pooled: bool) -> Floats:
@@ -64,6 +66,18 @@ class Cells:
         if pooled:
             return _divide(summed, volume[self.index].sum(axis=0)[:, None])
         return summed / len(self.index)
+
+
+def _blocks(points: Floats) -> tuple[Ints, Ints]:
+    """An order that puts the points into compact blocks, and where each block starts and ends."""
+    count, dims = points.shape
+    steps = int(min(count / _POINTS_PER_BLOCK, 2**16 - 1) ** (1 / dims))
+    # Sixteen-bit keys are sorted in linear time.
+    key = np.zeros(count, np.uint16)
+    for values in points.T if steps > 1 else ():
+        share = (values - values.min()) / (np.ptp(values) or 1.0)
+        key = key * np.uint16(steps) + np.minimum(share * steps, steps - 1).astype(np.uint16)
+    return np.argsort(key, kind="stable"), np.unique(np.append(0, np.cumsum(np.bincount(key))))
 
 
 def _divide(mass: Floats, volume: Floats) -> Floats:
@@ -128,6 +142,8 @@ def _carve(
 def _tally(
     points: Floats,
     mass: Floats,
+    order: Ints,
+    starts: Ints,
     root: Ints,
     axis: Ints,
     cut: Floats,
@@ -135,15 +151,30 @@ def _tally(
     levels: int,
     totals: Floats,
 ) -> None:
-    # Blocks of points stay in the cache while every tree passes over them.
-    for first in range(0, len(points), 2048):
-        for start in root:
-            for point in range(first, min(first + 2048, len(points))):
-                node = start
-                for _ in range(levels):
-                    node = child[node, 1 if points[point, axis[node]] >= cut[node] else 0]
+    dims = points.shape[1]
+    lower, upper = np.empty(dims), np.empty(dims)
+    for block in range(len(starts) - 1):
+        rows = order[starts[block] : starts[block + 1]]
+        for j in range(dims):
+            lower[j], upper[j] = np.inf, -np.inf
+            for row in rows:
+                lower[j], upper[j] = min(lower[j], points[row, j]), max(upper[j], points[row, j])
+        for top in root:
+            # The block goes down as one for as long as it can; most end far from any query.
+            shared = 0
+            while top >= 0 and shared < levels:
+                way = 1 if lower[axis[top]] >= cut[top] else 0
+                if way == 0 and upper[axis[top]] >= cut[top]:
+                    break
+                top, shared = child[top, way], shared + 1
+            if top < 0:
+                continue
+            for row in rows:
+                node = top
+                for _ in range(shared, levels):
+                    node = child[node, 1 if points[row, axis[node]] >= cut[node] else 0]
                     if node < 0:
                         break
                 if node >= 0:
                     for column in range(mass.shape[1]):
-                        totals[node, column] += mass[point, column]
+                        totals[node, column] += mass[row, column]

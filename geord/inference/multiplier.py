@@ -31,7 +31,7 @@ def multiplier_draws(
     octets = np.append(terms, np.zeros(-len(terms) % 8)).reshape(-1, 8)
     sums, step = np.zeros(draws), max(_BYTES_PER_BLOCK // max(draws, 256), 1)
     for first in range(0, len(octets), step):
-        table = np.einsum("oj,bj->ob", octets[first : first + step], _SIGNS)
+        table = octets[first : first + step] @ _SIGNS.T
         picks = rng.integers(256, size=(len(table), draws), dtype=np.uint8)
         sums += table.take(picks + 256 * np.arange(len(table))[:, None]).sum(axis=0)
     return sums
