@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> str:
         geord.outcome_test(sales, "log_price", border, seed=0).summary(),
         geord.density_test(sales, border, seed=0).summary(),
         _CLOSING.format(
-            outcome=geord.average_effect(sales, "log_price", border),
-            density=geord.average_density_jump(sales, border),
+            outcome=geord.average_effect(sales, "log_price", border, seed=0),
+            density=geord.average_density_jump(sales, border, seed=0),
         ),
     ]
     return with_flags("\n\n".join(parts))
