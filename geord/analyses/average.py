@@ -113,7 +113,7 @@ def average_density_jump(
     )
     with running(border) as warnings:
         sample = prepare(data, border, support=support, cluster=cluster, weights=weights)
-        stage = density_stage(sample.design, settings)
+        stage = density_stage(sample.design, settings, peaked=False)
         if settings.method == "paper":
             from geord.analyses.paper_density import paper_average_density_jump
 
@@ -128,7 +128,7 @@ def average_density_jump(
 
 
 def _mean_jump(design: Design, y: Floats, settings: Settings) -> tuple[Stage, Finding, Profile]:
-    stage = outcome_stage(design, y, settings)
+    stage = outcome_stage(design, y, settings, peaked=False)
     if settings.method == "paper":
         from geord.analyses.paper_outcome import paper_average_effect
 

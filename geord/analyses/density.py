@@ -81,19 +81,20 @@ def density_test(
             profile = calibrated.profile_alone(stage, settings)
         else:
             # The statistic is a mean of jumps on the square-root scale. In the density's own
-            # units that is again a weighted mean, and the tested length makes it a sum.
+            # units it is again a mean, and the tested length makes it a sum.
             tested = stage.stretches.size[stage.local.evidence].sum()
             unit = tested / (stage.local.share / stage.unit).sum()
             finding, profile = calibrated.absolute_jump(stage, settings, unit)
         return conclude("density_test", sample, None, settings, stage, finding, profile, warnings)
 
 
-def density_stage(design: Design, settings: Settings) -> Stage:
+def density_stage(design: Design, settings: Settings, *, peaked: bool = True) -> Stage:
     """The cells, null model and local jumps of the density."""
     return set_stage(
         design,
         partial(density_sites, design),
         bandwidth=settings.bandwidth,
         spatial=settings.method == "spatial",
+        peaked=peaked,
         counts=True,
     )

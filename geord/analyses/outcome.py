@@ -137,12 +137,13 @@ def adjusted(sample: Sample, values: Floats | None, settings: Settings) -> Float
     return adjust(sample.design, values, sample.covariates, settings.rng("covariates"))
 
 
-def outcome_stage(design: Design, y: Floats, settings: Settings) -> Stage:
+def outcome_stage(design: Design, y: Floats, settings: Settings, *, peaked: bool = True) -> Stage:
     """The sites, null model and local jumps of an outcome."""
     return set_stage(
         design,
         partial(outcome_sites, design, y),
         bandwidth=settings.bandwidth,
         spatial=settings.method == "spatial",
+        peaked=peaked,
         counts=False,
     )

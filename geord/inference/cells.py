@@ -63,7 +63,7 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
         return np.bincount(member + 1, values, minlength=len(kept) + 1)[1:]
 
     mass = total(design.weights) / design.weights.sum()
-    sums = local_sums(coords, np.column_stack([mass, area]), max(window, 3 * cell))
+    sums = local_sums(coords, np.column_stack([mass, area]), max(window / 2, 3 * cell))
     local = sums[:, 0] / np.maximum(sums[:, 1], area.min())
     root = np.sqrt((1 - _LEVEL_FLOOR) * local + _LEVEL_FLOOR * mass.sum() / area.sum())
     cluster = None

@@ -20,7 +20,10 @@ from geord.inference.sites import Sites
 
 # The sign is read from the nearest data alone once they are this many deviations from zero.
 _DECISIVE = 3.0
-SCALES = (0.25, 0.5, 1.0)
+
+# The jumps that the signs are best at finding: smooth along the border at these multiples of its
+# extent (0.29 of a straight border's length), and with this much more signal than noise.
+_SMOOTHNESS, _SIGNAL_TO_NOISE = (0.5, 1.0), 3.0
 
 
 class Contributions:
@@ -68,23 +71,29 @@ class SignRule(Protocol):
 
 
 class SmoothedSigns:
-    """Averages the other folds' contributions along the border.
+    """Smooths the other folds' contributions along the border.
 
-    Weak jumps only show when long stretches are pooled, so the average mixes three widths, in
-    proportion to the border's extent. A strong jump needs no pooling and must not be outvoted
-    by its neighbours, so a narrow average decides wherever it is decisive by itself.
+    Weak jumps only show when long stretches are pooled, so the wide smoother is the posterior
+    mean of a weak jump that varies slowly. A strong jump needs no pooling and must not be
+    outvoted by its neighbours, so a narrow average decides wherever it is decisive by itself.
     """
 
     def __init__(self, centres: Floats, local: LocalJumps, null_sums: Floats) -> None:
         """`null_sums` (stretches, columns) sums the contributions of some null columns."""
         squared = cdist(centres, centres, "sqeuclidean")
         extent = max(float(np.sqrt(local.share @ squared @ local.share / 2)), local.width)
-        wide = sum(np.exp(-0.5 * squared / (scale * extent) ** 2) for scale in SCALES)
+        prior = sum(np.exp(-0.5 * squared / (scale * extent) ** 2) for scale in _SMOOTHNESS)
+        root = np.sqrt(local.share)
+        signal = root[:, None] * prior * root
+        signal *= _SIGNAL_TO_NOISE / np.linalg.eigvalsh(signal)[-1]
+        wide = (prior * root) @ np.linalg.inv(signal + np.eye(len(root)))
+        wide *= np.divide(1, root, np.zeros(len(root)), where=root > 0)
         narrow = np.exp(-0.5 * squared / (min(local.width, local.bandwidth) / 2) ** 2)
         narrow /= _DECISIVE * np.maximum((narrow @ null_sums).std(axis=1, keepdims=True), 1e-12)
         smoothers = np.vstack([wide, narrow])
         # Denormal numbers would slow every product down a hundredfold.
-        smoothers[smoothers < 1e-8 * smoothers.max(axis=1, keepdims=True)] = 0
+        size = np.abs(smoothers)
+        smoothers[size < 1e-8 * size.max(axis=1, keepdims=True)] = 0
         self.smoothers = smoothers.astype(np.float32)
 
     def __call__(self, split: int, values: Floats, others: Floats) -> Floats:

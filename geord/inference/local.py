@@ -16,11 +16,14 @@ from geord.design import Stretches
 from geord.inference.sites import Sites
 
 # A stretch carries evidence with this many sites on each side, unless its jump has this many
-# times the variance of a difference in means. An even spread of sites gives about 5.
-_FEWEST_SITES, _MOST_INFLATION = 3, 100.0
+# times the variance of a difference in means. An even spread of sites gives about 4.
+_FEWEST_SITES, _MOST_INFLATION = 3, 60.0
 
 # A local regression reaches far enough along the border for about this many sites a side.
 _SITES_WANTED = 20
+
+# An Epanechnikov kernel of this many cores draws on about as many sites as a peaked one.
+_REACH_IN_CORES = 5
 
 
 @dataclass(frozen=True)
@@ -31,21 +34,28 @@ class LocalJumps:
     ----------
     bandwidth, width
         The reach of their Epanechnikov kernel across and along the border.
+    core
+        The kernel across is divided by ``1 + (distance / core)**2``. A rough field makes the
+        nearest sites worth far more than the rest, which are still needed for the slopes.
     weights
         (stretches, sites): times the values, the jumps. Zero where there is no `evidence`.
     share
-        Each stretch's weight in a mean over the border: its size times its precision, which is
-        proportional to the density of rows where both sides have them.
+        Each stretch's weight in a mean over the border: its size times its `unit` times its
+        precision, which follows the density of rows where both sides have them.
     kernel
         (stretches, sites): each site's weight in each regression.
+    unit
+        The mean of the sites' `unit` at each stretch.
     """
 
     bandwidth: float
     width: float
+    core: float
     weights: Floats
     share: Floats
     evidence: Bools
     kernel: Floats
+    unit: Floats
 
     @property
     def pooled(self) -> Floats:
@@ -75,43 +85,49 @@ class LocalFitter:
             wanted ** (1 / self.rank) / (2 if self.rank == 1 else 1.5),
         )
 
-    def fit(self, bandwidth: float) -> LocalJumps:
+    def fit(self, bandwidth: float, core: float) -> LocalJumps:
         sites, centres = self.sites, self.stretches.centre
-        width = self.width(bandwidth)
+        width = self.width(min(bandwidth, _REACH_IN_CORES * core))
         reach = max(bandwidth, width)
         terms = np.column_stack(
             [np.ones(len(sites)), sites.coords / reach, sites.distance / bandwidth, sites.treated]
         )
         across = sites.weight * np.maximum(1 - (sites.distance / bandwidth) ** 2, 0)
+        across /= 1 + (sites.distance / core) ** 2
         weight, gram, tally = _local_sums(
             terms, across, sites.nearest / width, centres / width, sites.weight, sites.places
         )
         evidence = (tally[:, :2] >= _FEWEST_SITES).all(axis=1)
         if self.counts:
-            evidence &= tally[:, 4] > 0
+            evidence &= tally[:, 6] > 0
         # A trace of ridge lets collinear sites through to the check on the variance below.
         slopes = np.arange(terms.shape[1])
         gram[:, slopes, slopes] += 1e-10 * gram[:, :1, 0] + (gram[:, :1, 0] == 0)
         weights = (np.linalg.inv(gram)[:, -1] @ terms.T) * weight
         variance = weights**2 @ (1 / sites.weight)
-        with np.errstate(divide="ignore"):
-            evidence &= variance < _MOST_INFLATION * (1 / tally[:, 2:4]).sum(axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            of_means = (tally[:, 4:6] / tally[:, 2:4] ** 2).sum(axis=1)
+            evidence &= variance < _MOST_INFLATION * of_means
         evidence &= np.abs(weights @ terms[:, -1] - 1) < 1e-3
         weights[~evidence] = 0
-        share = np.divide(self.stretches.size, variance, np.zeros(len(centres)), where=evidence)
+        total = weight.sum(axis=1)
+        unit = np.divide(weight @ sites.unit, total, np.ones(len(total)), where=total > 0)
+        share = np.divide(
+            self.stretches.size * unit, variance, np.zeros(len(centres)), where=evidence
+        )
         share /= share.sum() or 1.0
-        return LocalJumps(bandwidth, width, weights, share, evidence, weight)
+        return LocalJumps(bandwidth, width, core, weights, share, evidence, weight, unit)
 
 
 @kernel
 def _local_sums(
     terms: Floats, across: Floats, nearest: Floats, centres: Floats, mass: Floats, places: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Kernel weights, Gram matrices, and tallies of sites (2 sides), mass (2) and places."""
+    """Kernel weights, Gram matrices, and by side: sites, weights, their squares; then places."""
     n, p = terms.shape
     weight = np.zeros((len(centres), n))
     gram = np.zeros((len(centres), p, p))
-    tally = np.zeros((len(centres), 5))
+    tally = np.zeros((len(centres), 7))
     for i in range(n):
         if across[i] == 0:
             continue
@@ -123,8 +139,9 @@ def _local_sums(
             if room > 0:
                 weight[b, i] = room * across[i]
                 tally[b, side] += 1
-                tally[b, 2 + side] += mass[i]
-                tally[b, 4] += places[i]
+                tally[b, 2 + side] += weight[b, i]
+                tally[b, 4 + side] += weight[b, i] ** 2 / mass[i]
+                tally[b, 6] += places[i]
                 for j in range(p):
                     for k in range(p):
                         gram[b, j, k] += weight[b, i] * terms[i, j] * terms[i, k]

@@ -68,7 +68,9 @@ class Sites:
         renamed = np.full(len(self) + 1, -1)
         renamed[index] = np.arange(len(index))
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        parts = {name: part[index] for name, part in parts.items() if name != "member" and np.ndim(part)}
+        parts = {
+            name: part[index] for name, part in parts.items() if name != "member" and np.ndim(part)
+        }
         return replace(self, member=renamed[self.member], **parts)
 
 

@@ -22,10 +22,12 @@ from geord.inference.sites import MOST_SITES, Sites, first_at_place
 FEWEST_PLACES = 10
 
 # The model is fitted within this many bandwidths of the border, where the data allow it.
-_WINDOW = 1.5
+_WINDOW = 1.25
 _FEWEST_IN_WINDOW = 600
 _CELLS_PER_BANDWIDTH = 2.5
-_LADDER = 2 ** (-np.arange(16) / 3)
+
+# A hair over 8, so that rounding cannot narrow the bandwidth at the third halving of the core.
+_BANDWIDTH_IN_CORES = 8.000001
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,7 @@ class Stage:
     @property
     def unit(self) -> Floats:
         """What a local jump of 1 is worth at each stretch, as an outcome or a density."""
-        total = self.local.kernel.sum(axis=1)
-        mean = np.divide(
-            self.local.kernel @ self.sites.unit, total, np.ones(len(total)), where=total > 0
-        )
-        return self.scale * mean
+        return self.scale * self.local.unit
 
 
 def set_stage(
@@ -56,6 +54,7 @@ def set_stage(
     bandwidth: float | None,
     spatial: bool,
     counts: bool,
+    peaked: bool,
 ) -> Stage:
     """Fit the null model and choose the bandwidth.
 
@@ -75,7 +74,7 @@ def set_stage(
         window = _WINDOW * bandwidth
     for _ in range(4):
         sites = make_sites(window, bandwidth / _CELLS_PER_BANDWIDTH if bandwidth else np.inf)
-        stage = _fit(design, sites, bandwidth, min(widest, window), counts)
+        stage = _fit(design, sites, bandwidth, min(widest, window), counts, peaked)
         closer = max(_WINDOW * stage.local.bandwidth, narrowest_window)
         if bandwidth or (both <= window).sum() <= MOST_SITES or closer > window / 2:
             break
@@ -106,7 +105,9 @@ def _widest_bandwidth(depths: list[Floats]) -> float:
     return max(most, 2 * max(float(depth[:FEWEST_PLACES][-1]) for depth in depths))
 
 
-def _fit(design: Design, sites: Sites, fixed: float | None, widest: float, counts: bool) -> Stage:
+def _fit(
+    design: Design, sites: Sites, fixed: float | None, widest: float, counts: bool, peaked: bool
+) -> Stage:
     if min(sites.treated.sum(), (~sites.treated).sum()) < FEWEST_PLACES // 2:
         raise TooFewDataError(_NO_EVIDENCE)
     centred = sites.value - np.average(sites.value, weights=sites.weight)
@@ -120,31 +121,40 @@ def _fit(design: Design, sites: Sites, fixed: float | None, widest: float, count
     null = NullModel(sites, fit_field(sites))
     stretches = design.frontier.stretches(int(np.clip(len(sites) / 25, 24, 80)))
     fitter = LocalFitter(sites, stretches, counts=counts)
-    if fixed:
-        local = fitter.fit(fixed)
-    else:
-        ladder = widest * _LADDER
-        ladder = ladder[(ladder >= _CELLS_PER_BANDWIDTH * sites.cell) | (ladder == widest)]
-        local = _least_error(fitter, null, ladder)
+    local = _least_error(fitter, null, _kernels(widest, fixed is not None, peaked, sites.cell))
     if not local.evidence.any():
         raise TooFewDataError(_NO_EVIDENCE)
     return Stage(sites, scale, null, stretches, fitter.home, local)
 
 
-def _least_error(fitter: LocalFitter, null: NullModel, ladder: Floats) -> LocalJumps:
+def _kernels(widest: float, fixed: bool, peaked: bool, cell: float) -> list[tuple[float, float]]:
+    """Bandwidths and cores, ever closer to the border: the core narrows first, then both."""
+    ladder = [(widest, np.inf)]
+    if peaked:
+        cores = widest / 2 * 2 ** (-np.arange(13) * 2 / 3)
+        ladder += [(min(widest, _BANDWIDTH_IN_CORES * core), core) for core in cores]
+    else:
+        ladder += [(widest * 2 ** (-step / 3), np.inf) for step in range(1, 19)]
+    narrowest = widest if fixed else min(widest, _CELLS_PER_BANDWIDTH * cell)
+    return [(h, core) for h, core in ladder if h >= narrowest and core >= cell / 2]
+
+
+def _least_error(
+    fitter: LocalFitter, null: NullModel, ladder: list[tuple[float, float]]
+) -> LocalJumps:
     """Step down to the bandwidth at which the null model disturbs the jumps least.
 
     Narrow bands have much noise, and wide ones take in more of the field. The error is summed
     over six parts of the border, the scale at which signs are told apart.
     """
-    best, least, worse = fitter.fit(ladder[0]), np.inf, 0
+    best, least, worse = fitter.fit(*ladder[0]), np.inf, 0
     centres = fitter.stretches.centre
     rank = np.arange(len(centres))
     if fitter.stretches.start is None:
         rank = np.argsort(np.argsort(centres[:, np.argmax(centres.var(axis=0))]))
     parts = np.arange(6)[:, None] == rank * 6 // len(centres)
-    for step, bandwidth in enumerate(ladder):
-        local = fitter.fit(bandwidth) if step else best
+    for step, kernel in enumerate(ladder):
+        local = fitter.fit(*kernel) if step else best
         if not local.evidence.any() or worse == 2:
             break
         error = null.variance(((parts * local.share) @ local.weights).T).sum()
