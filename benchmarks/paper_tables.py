@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -38,16 +39,17 @@ PAPER = {
 
 def replicate(test: str, dgp: int, splits: int, seed: int) -> list[float]:
     """The estimate, its bias-corrected twin, the standard error and the p-value on one draw."""
-    options = {"method": "paper", "folds": FOLDS, "splits": splits, "seed": seed, "n_jobs": 1}
+    options: dict[str, Any] = {"method": "paper", "folds": FOLDS, "splits": splits, "seed": seed}
+    options |= {"n_jobs": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", geord.GeordWarning)
         if test == "outcome":
             points, border = geord.datasets.paper_outcome(dgp, ROWS, seed=seed)
-            result = geord.outcome_test(points, "y", border, progress=False, **options)
+            result = geord.outcome_test(points, "y", border, **options)
         else:
             points, border = geord.datasets.paper_density(dgp, ROWS, seed=seed)
-            result = geord.density_test(points, border, progress=False, **options)
-    return [result.estimate, np.mean(result.conf_int()), result.std_error, result.pvalue]
+            result = geord.density_test(points, border, **options)
+    return [result.estimate, sum(result.conf_int()) / 2, result.std_error, result.pvalue]
 
 
 def block(folder: Path, cell: tuple[str, int, int], first: int, last: int) -> np.ndarray:
@@ -70,8 +72,8 @@ def table_row(cell: tuple[str, int, int], runs: np.ndarray) -> str:
 
     bias, error, rate = (f"{value:.3f}" for value in PAPER[cell])
     ours = mean(estimate - (TRUTH[test] if dgp == 1 else 0))
-    columns = (test, dgp, splits, ours, bias, f"{std_error.mean():.3f}", error)
-    columns += (f"{corrected.std():.3f}", mean(pvalue < LEVEL), rate)
+    columns = [test, dgp, splits, ours, bias, f"{std_error.mean():.3f}", error]
+    columns += [f"{corrected.std():.3f}", mean(pvalue < LEVEL), rate]
     return "| " + " | ".join(map(str, columns)) + " |"
 
 

@@ -53,7 +53,8 @@ class Cells:
         """Sum each column of `mass` (points, columns) over the points in each cell."""
         totals = np.zeros((len(self.lower), mass.shape[1]))
         points, mass = np.require(points, float, ["C", "W"]), np.require(mass, float, ["C", "W"])
-        _tally(points, mass, *_blocks(points), *self._trees, totals)
+        order, starts = _blocks(points)
+        _tally(points, mass, order, starts, *self._trees, totals)
         return totals
 
     def density(self, totals: Floats, volume: Floats, *, pooled: bool) -> Floats:
