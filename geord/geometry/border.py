@@ -167,6 +167,12 @@ class Border:
         series = series.set_crs(
             settle_crs(series, as_crs(crs), "the districts"), allow_override=True
         )
+        if not (shapely.get_dimensions(series.to_numpy()) == 2).any():
+            kinds = lookup.listing(series.geom_type.dropna().unique()) or "no geometry"
+            raise InputError(
+                f"The districts must be polygons, but they hold {kinds}. For a border line, use "
+                "Border.from_line."
+            )
         keys = lookup.column(districts, by, "by=")
         chosen = lookup.select(keys, treated, "treated=")
         others = ~chosen if control is None else lookup.select(keys, control, "control=")

@@ -39,12 +39,13 @@ def shared_edge(
             )
             offsets = offsets + np.searchsorted(segment, offsets)
     close = _within_rings(np.isfinite(gap[:-1] + gap[1:]), offsets)
-    close, facing = _compare(xy, across, close, other, within)
+    close, facing = _compare(xy, close, other, within)
     midline = np.where((gap > noise)[:, None], (xy + across) / 2, xy)
     pieces = []
+    trace = _Trace(xy, offsets, gap, other, within, noise)
     for run in _runs(close, offsets):
-        if gap[run[0]] > noise or gap[run[-1]] > noise or not facing[run[[0, -2]]].all():
-            run = _trimmed(run, xy, gap, facing, offsets)
+        if gap[run[0]] > noise or gap[run[-1]] > noise or facing[run[[0, -2]]].min() <= 0:
+            run = _trimmed(run, trace, across, facing)
         piece = without_repeats(midline[run])
         if len(piece) > 1 and length([piece]) > 10 * noise:
             pieces.append(piece[::-1] if flip else piece)
@@ -144,17 +145,18 @@ def _shoulders(trace: _Trace) -> tuple[Ints, Floats]:
     return np.repeat(segment, 2), added.reshape(-1, 2)
 
 
-def _compare(
-    xy: Floats, across: Floats, close: Bools, other: Chains, within: float
-) -> tuple[Bools, Bools]:
-    """Which segments stay close to the other outline, and which of them run face to face."""
+def _compare(xy: Floats, close: Bools, other: Chains, within: float) -> tuple[Bools, Floats]:
+    """Which segments stay close to the other outline, and how squarely each faces it.
+
+    That is a cosine: 1 face to face, and -1 where one has its back to the other.
+    """
     index = np.flatnonzero(close)
     step = xy[index + 1] - xy[index]
     _, _, opposite = other.nearest(xy[index] + step / 2, within)
-    opposed = ((other.xy[opposite + 1] - other.xy[opposite]) * step).sum(axis=1) < 0
-    keeps_pace = ((across[index + 1] - across[index] - step / 2) * step).sum(axis=1) > 0
-    close, facing = np.zeros_like(close), np.zeros_like(close)
-    close[index], facing[index] = opposite >= 0, opposed & keeps_pace
+    back = other.xy[opposite] - other.xy[opposite + 1]
+    sizes = np.maximum(np.hypot(*step.T) * np.hypot(*back.T), 1e-300)
+    close, facing = np.zeros_like(close), np.zeros(len(close))
+    close[index], facing[index] = opposite >= 0, (back * step).sum(axis=1) / sizes
     return close, facing
 
 
@@ -170,15 +172,22 @@ def _runs(close: Bools, offsets: Ints) -> list[Ints]:
     return list(runs.values())
 
 
-def _trimmed(run: Ints, xy: Floats, gap: Floats, facing: Bools, offsets: Ints) -> Ints:
+def _trimmed(run: Ints, trace: _Trace, across: Floats, facing: Floats) -> Ints:
     """Cut off the ends of a run that are close only because the outlines have just parted."""
-    ring = np.searchsorted(offsets, run[0], side="right")
-    if run[0] == offsets[ring - 1] and run[-1] == offsets[ring] - 1:
+    ring = np.searchsorted(trace.offsets, run[0], side="right")
+    if run[0] == trace.offsets[ring - 1] and run[-1] == trace.offsets[ring] - 1:
         return run
-    allowed = _PARTING_SLOPE * np.hypot(*np.diff(xy[run], axis=0).T)
-    widening, faces = np.diff(gap[run]), facing[run[:-1]]
-    firsts = np.flatnonzero(faces & (-widening <= allowed))
-    lasts = np.flatnonzero(faces & (widening <= allowed))
+    step = np.diff(trace.xy[run], axis=0)
+    size = np.hypot(*step.T)
+    # Past a corner of the other outline, the point across stands still. Deeper in the run that
+    # proves nothing, since it is also true of two outlines made of pixels.
+    keeps_pace = ((np.diff(across[run], axis=0) - step / 2) * step).sum(axis=1) > 0
+    before = np.cumsum(size) - size
+    deep = np.minimum(before, size.sum() - size - before) > 1.5 * trace.within
+    sound = np.where(deep, facing[run[:-1]] > -0.5, keeps_pace & (facing[run[:-1]] > 0))
+    widening = np.diff(trace.gap[run])
+    firsts = np.flatnonzero(sound & (-widening <= _PARTING_SLOPE * size))
+    lasts = np.flatnonzero(sound & (widening <= _PARTING_SLOPE * size))
     if not len(firsts) or not len(lasts):
         return run[:0]
     return run[firsts[0] : lasts[-1] + 2]

@@ -125,9 +125,10 @@ def _used_at(lon: float, lat: float) -> list[str]:
     from pyproj.enums import PJType
 
     found = query_crs_info("EPSG", PJType.PROJECTED_CRS, AreaOfInterest(lon, lat, lon, lat))
-    # The same grid on an older datum would fit too; one of each is enough for a hint.
-    grids: dict[str, str] = {}
+    # Revisions of one datum, such as NAD83(HARN), fit alike; one of each is enough for a hint.
+    grids: dict[tuple[str, str], str] = {}
     for info in sorted(found, key=lambda info: (not info.name.startswith("WGS 84"), info.name)):
         if info.area_of_use and info.area_of_use.east - info.area_of_use.west < 100:
-            grids.setdefault(info.name.partition(" / ")[2], f"EPSG:{info.code}")
+            datum, _, grid = info.name.partition(" / ")
+            grids.setdefault((datum[:5], grid), f"EPSG:{info.code}")
     return ["EPSG:3857", *list(grids.values())[:40]]
