@@ -1,6 +1,6 @@
 """How often balance_test, placebo_test and sensitivity reject at 5% when nothing jumps.
 
-    python -m benchmarks.checks [--design lucas|simulated|paper] [--reps 200] [--save PATH]
+    python benchmarks/checks.py [--design lucas|simulated|paper] [--reps 200] [--save PATH]
 
 Every rate should be at most 0.07, and comes with its Monte Carlo error. Replication i is the same
 whatever --reps is, so with --save a study can be stopped, resumed and extended.

@@ -1,7 +1,7 @@
 """Scan every border of a county and of a state: time, peak memory, and what is found.
 
-    python -m benchmarks.scan lucas
-    python -m benchmarks.scan sao-paulo [--districts 40] [--checkpoint PATH] [--map PATH]
+    python benchmarks/scan.py lucas
+    python benchmarks/scan.py sao-paulo [--districts 40] [--checkpoint PATH] [--map PATH]
 
 Lucas County's school districts have real sales. São Paulo's municipalities get simulated points:
 uniform, with an outcome that is half an exponential field and half noise, and a few planted
@@ -159,7 +159,7 @@ def main() -> None:
     print(f"{len(points):,} points, {len(districts):,} districts, {workers} workers")
     options = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}
     with measured(), recording(quiet=True):
-        borders = points.geord.scan(None if args.density else "y", districts, by="name", **options)
+        borders = geord.scan(points, None if args.density else "y", districts, by="name", **options)
     print(f"{len(borders):,} borders: {borders['status'].value_counts().to_dict()}")
     print(f"at most {borders.attrs['draws']:,} draws; rows left out: {borders.attrs['left_out']}")
     print(f"adjusted p <= {LEVEL}: {(borders['pvalue_adjusted'] <= LEVEL).sum()}")

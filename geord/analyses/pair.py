@@ -17,6 +17,7 @@ from geord.errors import GeordError, InputError, recording
 from geord.geometry import crs as crss
 from geord.geometry.adjacency import run_together
 from geord.geometry.border import Border
+from geord.geometry.layout import NoBorderError
 from geord.geometry.shapes import parts
 from geord.inference.stage import FEWEST_PLACES
 
@@ -63,15 +64,17 @@ def _fill(row: repeat.Row, pair: Pair) -> None:
     try:
         border = Border(regions.iloc[:1], regions.iloc[1:], tolerance=pair.tolerance)
     except InputError as error:
-        together = run_together(regions, pair.tolerance)
-        row.update(status=NO_EDGE if together else APART, message=str(error))
+        apart = isinstance(error, NoBorderError) and not run_together(regions, pair.tolerance)
+        row.update(status=APART if apart else NO_EDGE, message=str(error))
         return
     line = shapely.transform(border.line, lambda xy: crss.transform(xy, border.crs, regions.crs))
     wkb = shapely.to_wkb(shapely.multilinestrings(parts(line, 1)), hex=True, byte_order=1)
     row.update(border_length=border.length, geometry=wkb)
     found = _test(pair, border)
-    row.update(status=found["status"], message=found["message"])
-    for name in repeat.MEASURES.keys() & found.keys():
+    # A border that the tolerance cut short is often why there were too few data.
+    notes = () if found["status"] == repeat.OK else border._notes
+    row.update(status=found["status"], message=" ".join([found["message"], *notes]))
+    for name in filter(found.__contains__, repeat.MEASURES):
         value = float(found[name]) if repeat.MEASURES[name] == "float64" else int(found[name])
         row[name] = value if math.isfinite(value) else None
 

@@ -15,7 +15,9 @@ from geord.geometry.shapes import parts
 # Asking for more would crowd the copies into a few places, where they would repeat one another.
 _ENOUGH_INSIDE, _KEPT_AT_LEAST = 0.5, 0.25
 _FEWEST_PROPOSALS, _PROBES = 200, 64
-_HULL_POINTS, _HULL_RATIO = 5_000, 0.2
+# Of a sample of the points, a copy should have this many on each hand.
+_SAMPLE, _ON_EACH_HAND = 3_000, 25
+_HULL_RATIO = 0.2
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,7 @@ def side_area(border: Border, treated: bool, xy: Floats) -> shapely.Geometry:
     region = border.treated if treated else border.control
     if region is not None:
         return region
-    some = shapely.multipoints(xy[:: -(-len(xy) // _HULL_POINTS)])
-    return shapely.concave_hull(some, ratio=_HULL_RATIO, allow_holes=True)
+    return shapely.concave_hull(shapely.multipoints(_some(xy)), ratio=_HULL_RATIO, allow_holes=True)
 
 
 def random_moves(
@@ -50,18 +51,31 @@ def random_moves(
 ) -> list[Move]:
     """Moves that put a random point of the border on one of the points `xy`, at any angle.
 
-    Moves that leave little of the border within `area` are passed over.
+    Moves that leave little of the border within `area` are passed over. Those that leave few
+    points on one hand of it are used only if there are not enough others.
     """
     along = (np.arange(_PROBES) + 0.5) / _PROBES
     probes = shapely.get_coordinates(border.line.interpolate(along, normalized=True))
-    size = max(round(count / _KEPT_AT_LEAST), _FEWEST_PROPOSALS)
+    size = max(round(2 * count / _KEPT_AT_LEAST), _FEWEST_PROPOSALS)
     pivots = shapely.get_coordinates(border.line.interpolate(rng.random(size), normalized=True))
     targets, angles = xy[rng.integers(len(xy), size=size)], rng.uniform(-np.pi, np.pi, size)
     moves = [Move(*move) for move in zip(pivots, targets, angles, strict=True)]
     moved = np.array([move.apply(probes) for move in moves])
     inside = shapely.contains_xy(area, moved[..., 0], moved[..., 1]).mean(axis=1)
     least = min(_ENOUGH_INSIDE, np.sort(inside)[-round(size * _KEPT_AT_LEAST)])
-    return [move for move, share in zip(moves, inside, strict=True) if share >= least][:count]
+    full: list[Move] = []
+    thin: list[Move] = []
+    for index in np.flatnonzero(inside >= least):
+        if len(full) == count:
+            break
+        kept, treated = moved_sides(border, moves[index], _some(xy))
+        fewest = min(treated.sum(), kept.sum() - treated.sum())
+        (full if fewest >= _ON_EACH_HAND else thin).append(moves[index])
+    return (full + thin)[:count]
+
+
+def _some(xy: Floats) -> Floats:
+    return xy[:: -(-len(xy) // _SAMPLE)]
 
 
 def moved_line(border: Border, move: Move, area: shapely.Geometry) -> shapely.MultiLineString:
