@@ -26,7 +26,7 @@ def plot_border(border: Border, *, ax: Axes | None = None) -> Axes:
     keys: list[Any] = [] if border.treated is None else cartography.side_keys(border._names)
     pieces = shapely.get_parts(border.line)
     cartography.stroke(ax, pieces, colors=style.INK, linewidths=1.8, capstyle="round", zorder=3)
-    name = f"Border: {show_length(border, border.length)}"
+    name = f"Border: {'' if border.crs else 'length '}{show_length(border, border.length)}"
     name += f" in {len(pieces):,} pieces" if len(pieces) > 1 else ""
     keys.append(Line2D([], [], color=style.INK, lw=1.8, label=name))
     if (overlap := border._layout.overlap) is not None:

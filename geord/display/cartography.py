@@ -41,7 +41,8 @@ def frame(ax: Axes, border: Border, view: Floats) -> None:
     if border.crs is None:
         style.label(ax, "", "")
     else:
-        ax.set(xticks=[], yticks=[])
+        # Blank rather than empty labels, or geopandas adds its own when a layer is drawn on top.
+        ax.set(xticks=[], yticks=[], xlabel=" ", ylabel=" ")
         _scale_bar(ax, border, view)
     ax.set(xlim=view[:, 0], ylim=view[:, 1])
     ax.spines[:].set(visible=True, color=style.GREY, linewidth=0.6)

@@ -98,14 +98,14 @@ def _draw_patches(
 
 def draw_rd(result: Result, ax: Axes) -> None:
     """Draw the outcome or the density against signed distance."""
-    name = style.shorten(result.outcome, 50)
+    name = style.shorten(result.outcome)
     name += ", adjusted" if result.settings["covariates"] else ""
     _draw_bins(result, ax, name, ("Treated", "Control"), style.SIDE_INK, aligned=False)
 
 
 def draw_aligned(result: Result, ax: Axes) -> None:
     """Draw the same with the sides swapped wherever the jump was found negative."""
-    name = f"{style.shorten(result.outcome, 50)}, centred"
+    name = f"{style.shorten(result.outcome)}, centred"
     sides = ("Found higher", "Found lower")
     _draw_bins(result, ax, name, sides, (style.INK, style.GREY), aligned=True)
 
@@ -130,7 +130,7 @@ def _draw_bins(
         style.note(ax, 0.5 + sign / 4, 0.99, text, color=colour, ha="center", va="top")
     ax.axvline(0, **_BREAK)
     if result.outcome is None:
-        name = course.density_unit(scene).replace("points", "Points")
+        name = course.density_unit(scene).capitalize()
     style.label(ax, ruler.title("Distance to the border"), name)
     ax.margins(y=0.1)
     low, high = ax.get_ylim()

@@ -44,9 +44,10 @@ def show_length(border: Border | Thresholds, length: float) -> str:
 
 def density_unit(scene: Scene) -> str:
     """What a density is counted in."""
+    what = "weighted points" if np.ptp(scene.weights) else "points"
     if on_map(scene.border):
-        return "points per km²"
-    return "points per unit area" if scene.rows.coords.shape[1] == 2 else "points per unit volume"
+        return f"{what} per km²"
+    return f"{what} per unit {'area' if scene.rows.coords.shape[1] == 2 else 'volume'}"
 
 
 def round_step(least: float) -> float:
@@ -109,11 +110,11 @@ def breaks(lines: np.ndarray) -> Bools:
 def colour_limit(scene: Scene) -> float:
     """The jump that takes the strongest colour.
 
-    It is never below the band's usual half-width, so that mere noise stays pale.
+    It is well above the band's usual half-width, so that mere noise stays pale.
     """
     local = scene.local
     jump, margin = ((values * scene.unit)[local.evidence] for values in (local.jump, local.margin))
-    noise = np.nan_to_num(np.median(margin), posinf=0)
+    noise = 1.5 * np.nan_to_num(np.median(margin), posinf=0)
     return float(max(np.quantile(np.abs(jump), 0.95), noise)) or 1.0
 
 

@@ -59,7 +59,7 @@ def _content(result: Result, border: Border) -> dict[str, Any]:
     line = project(shapely.get_coordinates(lines))
     limit = course.colour_limit(scene)
     points, remark = _points(result, project)
-    unit = "" if result.outcome is not None else ", points per km²"
+    unit = "" if result.outcome is not None else f", {course.density_unit(scene)}"
     return {
         "bounds": [line.min(axis=0).tolist(), line.max(axis=0).tolist()],
         "title": title(result),

@@ -36,7 +36,7 @@ def plot_result(result: Result, panel: str | None = None, *, ax: Axes | None = N
     if panel is None and ax is None:
         from matplotlib import pyplot
 
-        return draw_figure(result, pyplot.figure(FigureClass=style.ShownOnce))
+        return draw_figure(result, pyplot.figure(FigureClass=style.NotebookFigure))
     panel = _checked(result, "map" if panel is None else panel)
     size = _PANELS[panel].size
     if panel == "map" and (shape := map_shape(result._scene)) < 0.8:

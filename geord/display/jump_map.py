@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ def jump_label(result: Result) -> str:
     """What the local jumps are jumps in."""
     if result.outcome is None:
         return f"Jump in {course.density_unit(result._scene)}"
-    return f"Jump in {style.shorten(result.outcome, 50)}"
+    return f"Jump in {style.shorten(result.outcome)}"
 
 
 def map_shape(scene: Scene) -> float:
@@ -99,7 +98,7 @@ def _draw_points(result: Result, ax: Axes, scale: Floats, view: Floats) -> Line2
     for side, colour in zip((treated, ~treated), style.SIDE_INK, strict=True):
         for zone, alpha in ((~near, 0.25), (near, 0.8)):
             dots = Line2D(*xy[shown[side & zone]].T, ls="", marker="o", ms=size, mew=0)
-            dots.set(color=colour, alpha=alpha, zorder=1, rasterized=len(shown) > 5_000)
+            dots.set(color=colour, alpha=alpha, zorder=1)
             dots.set_snap(False)
             ax.add_artist(dots)
     name = "Points, darker within the bandwidth"
@@ -134,7 +133,7 @@ def _draw_jumps(result: Result, ax: Axes, lines: np.ndarray) -> list[Line2D]:
         cartography.stroke(ax, _joined(lines[~evidence]), zorder=2, **_NO_EVIDENCE)
         keys.append(Line2D([], [], label="Too little data", **_NO_EVIDENCE))
     beyond = int(np.nanmin(jump) < -limit) + 2 * int(np.nanmax(jump) > limit)
-    name = f"{textwrap.fill(jump_label(result), 34)}\n(treated \N{MINUS SIGN} control)"
+    name = f"{style.two_lines(jump_label(result), 34)}\n(treated \N{MINUS SIGN} control)"
     _colour_bar(ax, ScalarMappable(**colours), name, ("neither", "min", "max", "both")[beyond])
     return keys
 

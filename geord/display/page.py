@@ -136,7 +136,7 @@ def _section(name: str, answer: Result | str) -> str:
 def _figure(result: Result) -> str:
     # A bare Figure needs no screen, and leaves nothing behind in pyplot.
     figure, image = draw_figure(result, Figure()), io.BytesIO()
-    figure.savefig(image, format="png", dpi=200, facecolor="white", metadata={"Software": None})
+    figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
     data = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{escape(summary.title(result))} The panels are described below." '

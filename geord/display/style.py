@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import Any
 
 import matplotlib as mpl
@@ -25,7 +24,7 @@ INK, GREY, BAND = "#222222", "#777777", "#cfd4d9"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-class ShownOnce(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook does not show a second time after a cell has returned it."""
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
@@ -63,6 +62,15 @@ def shorten(text: object, width: int = 40) -> str:
     return line if len(line) <= width else f"{line[:keep]}…{line[-keep:]}"
 
 
+def two_lines(text: str, width: int) -> str:
+    """Break a text longer than `width` at the space nearest its middle."""
+    spaces = [index for index, character in enumerate(text) if character == " "]
+    if len(text) <= width or not spaces:
+        return text
+    cut = min(spaces, key=lambda index: abs(index - len(text) / 2))
+    return f"{text[:cut]}\n{text[cut + 1 :]}"
+
+
 def side_names(names: tuple[str, str], width: int = 40) -> list[str]:
     """Legend entries for the treated and the control side."""
     pairs = zip(("treated", "control"), names, strict=True)
@@ -75,7 +83,7 @@ def side_names(names: tuple[str, str], width: int = 40) -> list[str]:
 def label(ax: Axes, x: str, y: str) -> None:
     """Name the axes of a chart, and quieten its frame."""
     ax.set_xlabel(x, fontsize="small", **PLAIN)
-    ax.set_ylabel(textwrap.fill(y, 30), fontsize="small", **PLAIN)
+    ax.set_ylabel(two_lines(y, 28), fontsize="small", **PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small", length=3)
     ax.grid(False)
@@ -101,7 +109,7 @@ class Numerals(ScalarFormatter):
 
 def legend(ax: Axes, handles: list[Any], columns: int) -> None:
     """A small legend of plain text, under the axes and their labels, where it hides nothing."""
-    lines = 0.2 + 1.7 * bool(len(ax.get_xticks())) + 1.5 * bool(ax.get_xlabel())
+    lines = 0.2 + 1.7 * bool(len(ax.get_xticks())) + 1.5 * bool(ax.get_xlabel().strip())
     drop = lines * FontProperties(size="small").get_size_in_points() / 72
     box = ax.legend(
         handles=handles,
