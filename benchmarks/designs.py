@@ -210,7 +210,7 @@ def weighted(rng: np.random.Generator, test: str) -> Draw:
     return Draw(points, draw.border, options={"weights": "weight"})
 
 
-def scores(rng: np.random.Generator, test: str, d: int, *, jump: bool, n: int = 2000) -> Draw:
+def scores(rng: np.random.Generator, test: str, d: int, *, jump: bool, n: int = 1000) -> Draw:
     """Uniform scores, all of which must pass a cutoff that treats a quarter of the rows.
 
     The jump is up where the first score exceeds the second and down elsewhere: by one noise

@@ -11,6 +11,7 @@ import pandas as pd
 from geord._arrays import Bools, Floats, Ints
 from geord.design import Design, Placement, Stretches
 from geord.geometry.border import Border
+from geord.geometry.crs import on_earth
 from geord.geometry.thresholds import Thresholds
 from geord.inference.finding import Finding
 from geord.inference.profile import Profile
@@ -101,7 +102,11 @@ class Scene:
             scale = frontier.scale  # type: ignore[attr-defined]
             return table.join(pd.DataFrame(stretches.centre * scale, columns=names))
         lines = frontier.lines(stretches)  # type: ignore[attr-defined]
-        return gpd.GeoDataFrame(table, geometry=lines, crs=self.border.crs)
+        crs = self.border.crs
+        profile = gpd.GeoDataFrame(table, geometry=lines, crs=crs)
+        # GeoJSON cannot name a local projection, and would pass its metres off as degrees.
+        nameless = on_earth(crs) and not crs.srs.upper().startswith("EPSG:")  # type: ignore[union-attr]
+        return profile.to_crs(4326) if nameless else profile
 
     def _total(self, home: Ints, mask: Bools, values: Floats | None = None) -> np.ndarray:
         weights = None if values is None else values[mask]

@@ -17,7 +17,6 @@ from geord.errors import TooFewDataError
 from geord.inference.neighbours import local_sums
 from geord.inference.sites import (
     GRID_OFFSET,
-    MOST_SITES,
     SPREAD_SHARE,
     Sites,
     cell_keys,
@@ -25,7 +24,11 @@ from geord.inference.sites import (
     scramble,
 )
 
-_FEWEST_CELLS = 500
+# One cell for each place, within these bounds. Coarser cells blur the roughness next to the
+# border, and finer ones add no power.
+_FEWEST_CELLS, _USUAL_CELLS = 500, 1_700
+
+# Only a narrow fixed bandwidth asks for more.
 _MOST_CELLS = 50_000
 
 # The share of the mean density mixed into the local level, which keeps it away from zero.
@@ -41,7 +44,7 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
     """
     first = first_at_place(design)
     in_window = np.abs(design.distance) <= window
-    target = int(np.clip((first & in_window).sum(), _FEWEST_CELLS, MOST_SITES))
+    target = int(np.clip((first & in_window).sum(), _FEWEST_CELLS, _USUAL_CELLS))
     dimension = design.coords.shape[1]
     cell = _cell_width(design.frontier, window, target, widest_cell)
     centres, treated, area, coords = _cells(design.frontier, window, cell)

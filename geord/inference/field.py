@@ -27,7 +27,7 @@ _LOG_RATIOS = np.linspace(np.log(1e-3), np.log(1e2), 8)
 _FINE_LOG_RATIOS = np.linspace(_LOG_RATIOS[0], _LOG_RATIOS[-1], 120)
 _REFINE = CubicSpline(_LOG_RATIOS, np.eye(len(_LOG_RATIOS)))(_FINE_LOG_RATIOS)
 
-_SHOCK_SHARES = (0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+_SHOCK_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
 
 # A local variance is averaged over this many neighbour distances (some 30 effective sites or
 # more), and pulled towards the overall variance as if by this many further sites.
@@ -88,7 +88,10 @@ def fit_field(sites: Sites) -> FieldFit:
 
     share = 0.0
     if sites.cluster is not None or np.ptp(sites.noise) > 1e-9 * sites.noise.max():
-        share = _best_share(lambda share: profile(_RANGES // 2, share)[0].max())
+        # Shocks to clusters can end at the border as a jump does, and a field can pass for them,
+        # so doubt about their size is settled in their favour.
+        slack = 0.0 if sites.cluster is None else 1.0
+        share = _shock_share(lambda s: (_REFINE @ profile(_RANGES // 2, s)[0]).max(), slack)
     log_likelihood, log_noise = np.stack([profile(row, share) for row in range(_RANGES)], axis=1)
     log_likelihood, noise = log_likelihood @ _REFINE.T, np.exp(log_noise @ _REFINE.T)
     probability = np.exp(log_likelihood - log_likelihood.max())
@@ -116,14 +119,15 @@ def fit_field(sites: Sites) -> FieldFit:
     )
 
 
-def _best_share(score: Callable[[float], float]) -> float:
-    """Climb from no shared shock until the likelihood falls."""
-    best, height = 0.0, -np.inf
+def _shock_share(score: Callable[[float], float], slack: float) -> float:
+    """The largest share whose log likelihood is within `slack` of the first peak."""
+    chosen, peak = 0.0, -np.inf
     for share in _SHOCK_SHARES:
-        if (new := score(share)) <= height:
+        height = score(share)
+        if height <= peak - slack:
             break
-        best, height = share, new
-    return best
+        chosen, peak = share, max(peak, height)
+    return chosen
 
 
 class _Likelihood:

@@ -24,8 +24,8 @@ _NORMAL = (_NORMAL / _NORMAL.std()).astype(np.float32)
 class NullModel:
     """A field that runs through the border unbroken, plus each site's own noise.
 
-    The noise is a wild bootstrap of the site's residual, so it may be uneven, skewed or
-    binary. The field is scaled to the local size of the residuals. Given a `surface`, that
+    The noise is the site's own residual times a normal multiplier, so it may be as uneven as
+    the data's. The field is scaled to the local size of the residuals. Given a `surface`, that
     fixed surface takes the place of the field.
     """
 
@@ -76,7 +76,9 @@ class NullModel:
         # The overall variance is an estimate too; this gives the draws Student's tails.
         doubt = fit.degrees_of_freedom / rng.chisquare(fit.degrees_of_freedom, count)
         noise = np.sqrt(fit.noise.ravel()[picks] * doubt, dtype=np.float32)
-        columns = _flipped(_bytes(n, count, rng), self.site_noise, noise)
+        columns = _normals(_bytes(n, count, rng))
+        columns *= self.site_noise[:, None]
+        columns *= noise
         if self.cluster is not None and fit.shock:
             shocks = rng.standard_normal((self.cluster.max() + 1, count), np.float32)
             columns += (np.float32(np.sqrt(fit.shock)) * noise * shocks)[self.cluster]
@@ -104,16 +106,6 @@ def _normals(random: Ints) -> Floats:
     for i in range(len(random)):
         for k in range(random.shape[1]):
             result[i, k] = _NORMAL[random[i, k]]
-    return result
-
-
-@kernel
-def _flipped(random: Ints, by_row: Floats, by_column: Floats) -> Floats:
-    result = np.empty(random.shape, np.float32)
-    for i in range(len(random)):
-        size = by_row[i]
-        for k in range(len(by_column)):
-            result[i, k] = (size if random[i, k] & 1 else -size) * by_column[k]
     return result
 
 
