@@ -16,7 +16,8 @@ CLAIMS = {
         "profile['jump'][:20].mean() > 0.3 and profile['jump'][-20:].mean() < -0.3",
     ],
     "2_sorting": [
-        "naive.profile['significant'].any() and even.pvalue > 0.05 and sorting.pvalue < 0.01",
+        "naive.profile['significant'].any() and not even.profile['significant'].any()",
+        "sorting.pvalue < 0.01",
     ],
     "3_soho_cholera": [
         "min(check.pvalue for check in checks.values()) > 0.05",
@@ -27,7 +28,7 @@ CLAIMS = {
     "5_thresholds": [
         "max(tests['health_funds'].pvalue, averages['health_funds'].pvalue) < 0.01",
         "tests['vote_share'].estimate > 3 * abs(averages['vote_share'].estimate)",
-        "alarms <= 7 and manipulated.pvalue < 0.05",
+        "alarms <= 4 and manipulated.pvalue < 0.05",
     ],
 }
 

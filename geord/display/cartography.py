@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -20,6 +21,7 @@ from geord.geometry.border import Border
 
 # Height over width. A straight border would otherwise give a sliver of a map.
 FLATTEST, TALLEST = 0.45, 1.35
+_LEADER = 10.0
 
 
 def window(geometry: Any, margin: float = 0.0, regions: Sequence[Any] = (None, None)) -> Floats:
@@ -106,26 +108,28 @@ def mark(ax: Axes, line: Any, along: Floats, places: Floats, ruler: Ruler) -> No
     """Label positions along `line`, each on the side where there is most room."""
     view = np.array([ax.get_xlim(), ax.get_ylim()]).T
     size = view[1] - view[0]
-    # Measured as on the page, where a map of scores has different units on its two axes.
-    unit = np.full(2, size.max()) if ax.get_aspect() == 1 else size
-    taken = [shapely.transform(line, lambda xy: xy / unit)]
+    # Room is measured in points, since a map of scores has different units on its two axes.
+    zoom = np.array(ax.bbox.size) * 72 / ax.figure.dpi / size
+    zoom = np.full(2, zoom.min()) if ax.get_aspect() == 1 else zoom
+    taken, page = [shapely.transform(line, lambda xy: xy * zoom)], shapely.box(*(view * zoom).flat)
     angles = np.radians([0, 90, 180, 270, 45, 135, 225, 315])
     headings = np.column_stack([np.cos(angles), np.sin(angles)])
+    em = FontProperties(size="x-small").get_size_in_points()
     for index, (position, place) in enumerate(zip(along, places, strict=True)):
-        spots = place / unit + 0.045 * headings
-        room = shapely.distance(shapely.points(spots)[:, None], taken).min(axis=1)
-        spare = np.array([0.06 if index == 0 else 0.025, 0.02])
-        inside = ((spots > view[0] / unit + spare) & (spots < view[1] / unit - spare)).all(axis=1)
-        best = int(np.argmax(np.round(room * inside, 3)))
-        taken.append(shapely.Point(spots[best]))
         text = f"{position / ruler.size + 0.0:,.6g}"
         if index == 0 and 0 < len(ruler.name) <= 4:
             text += f" {ruler.name}"
+        half = em * np.array([0.35 * len(text) + 0.15, 0.6])
+        centres = place * zoom + _LEADER * headings + np.rint(headings) * half
+        boxes = shapely.box(*(centres - half).T, *(centres + half).T)
+        room = np.minimum(shapely.distance(boxes[:, None], taken).min(axis=1), 0.8 * _LEADER)
+        best = int(np.argmax(np.rint(room) + _LEADER * page.contains(boxes)))
+        taken.append(boxes[best])
         across, up = np.rint(headings[best]).astype(int)
         ax.annotate(
             text,
             tuple(place),
-            xytext=tuple(10 * headings[best]),
+            xytext=tuple(_LEADER * headings[best]),
             textcoords="offset points",
             ha=("center", "left", "right")[across],
             va=("center", "bottom", "top")[up],

@@ -43,7 +43,7 @@ def draw_profile(result: Result, ax: Axes) -> None:
         keys.append(Patch(label="Too little data", **_NO_EVIDENCE))
     # With very many pieces, their breaks would hide the profile.
     if 0 < cuts.sum() <= 30:
-        for position in (middle + half)[:-1][cuts]:
+        for position in {*(middle + half)[:-1][cuts].round(9), *(middle - half)[1:][cuts].round(9)}:
             ax.axvline(position, **_BREAK)
         name = "Next cutoff" if scene.stretches.start is None else "Break in the border"
         keys.append(Line2D([], [], label=name, **_BREAK))
@@ -98,14 +98,14 @@ def _draw_patches(
 
 def draw_rd(result: Result, ax: Axes) -> None:
     """Draw the outcome or the density against signed distance."""
-    name = style.shorten(result.outcome)
+    name = style.shorten(result.outcome, 32)
     name += ", adjusted" if result.settings["covariates"] else ""
     _draw_bins(result, ax, name, ("Treated", "Control"), style.SIDE_INK, aligned=False)
 
 
 def draw_aligned(result: Result, ax: Axes) -> None:
     """Draw the same with the sides swapped wherever the jump was found negative."""
-    name = f"{style.shorten(result.outcome)}, centred"
+    name = f"{style.shorten(result.outcome, 32)}, centred"
     sides = ("Found higher", "Found lower")
     _draw_bins(result, ax, name, sides, (style.INK, style.GREY), aligned=True)
 
