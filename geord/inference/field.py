@@ -29,9 +29,9 @@ _REFINE = CubicSpline(_LOG_RATIOS, np.eye(len(_LOG_RATIOS)))(_FINE_LOG_RATIOS)
 
 _SHOCK_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
 
-# A local variance is averaged over this many neighbour distances (some 30 effective sites or
-# more), and pulled towards the overall variance as if by this many further sites.
-_LOCAL_RADIUS, _PRIOR_SITES = 3.0, 5.0
+# A local variance is averaged over this many neighbour distances (about 15 sites),
+# and pulled towards the overall variance as if by this many further sites.
+_LOCAL_RADIUS, _PRIOR_SITES = 1.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,6 @@ class FieldFit:
     probability: Floats
     sill: Floats
     noise: Floats
-    degrees_of_freedom: int
     nugget: Floats
     shock: float
     residual: Floats
@@ -111,7 +110,6 @@ def fit_field(sites: Sites) -> FieldFit:
         probability=probability / probability.sum(),
         sill=sills * noise,
         noise=noise,
-        degrees_of_freedom=likelihood.degrees_of_freedom,
         nugget=nugget if clustered else nugget + share,
         shock=share if clustered else 0.0,
         residual=residual,

@@ -15,6 +15,9 @@ from geord.inference.sites import Sites
 # Ranges with less of the likelihood than this are not worth a factorisation.
 _NEGLIGIBLE = 0.005
 
+# With fewer, the draws would have no finite kurtosis, and their spread would not settle.
+_FEWEST_DEGREES = 5.0
+
 # One random byte picks one of 256 normal quantiles: several times faster than a true normal,
 # and no different once many are summed.
 _NORMAL = ndtri((np.arange(256) + 0.5) / 256)
@@ -25,12 +28,26 @@ class NullModel:
     """A field that runs through the border unbroken, plus each site's own noise.
 
     The noise is the site's own residual times a normal multiplier, so it may be as uneven as
-    the data's. The field is scaled to the local size of the residuals. Given a `surface`, that
+    the data's. The field is rougher where the residuals are larger. Given a `surface`, that
     fixed surface takes the place of the field.
+
+    Real fields are not equally rough everywhere, and their roughness right at the border is
+    known only from the residuals there. So each draw rescales the field as Student's t does,
+    with the effective number of squared residuals under the statistic's weights, `focus`, as
+    the degrees of freedom. A few dominant clumps thus give heavy tails.
     """
 
-    def __init__(self, sites: Sites, fit: FieldFit, surface: Floats | None = None) -> None:
+    def __init__(
+        self,
+        sites: Sites,
+        fit: FieldFit,
+        *,
+        focus: Floats | float = 1.0,
+        surface: Floats | None = None,
+    ) -> None:
         self.fit = fit
+        squares = (focus * fit.residual) ** 2 * fit.nugget + 1e-100
+        self.degrees_of_freedom = max(squares.sum() ** 2 / (squares**2).sum(), _FEWEST_DEGREES)
         self.cluster = sites.cluster
         self.surface = surface
         chance = fit.probability * (fit.probability.sum(axis=1, keepdims=True) > _NEGLIGIBLE)
@@ -73,9 +90,7 @@ class NullModel:
         """Null values, (sites, count), in single precision."""
         fit, n = self.fit, len(self.site_noise)
         picks = np.sort(rng.choice(self.chance.size, count, p=self.chance.ravel()))
-        # The overall variance is an estimate too; this gives the draws Student's tails.
-        doubt = fit.degrees_of_freedom / rng.chisquare(fit.degrees_of_freedom, count)
-        noise = np.sqrt(fit.noise.ravel()[picks] * doubt, dtype=np.float32)
+        noise = np.sqrt(fit.noise.ravel()[picks], dtype=np.float32)
         columns = _normals(_bytes(n, count, rng))
         columns *= self.site_noise[:, None]
         columns *= noise
@@ -84,14 +99,16 @@ class NullModel:
             columns += (np.float32(np.sqrt(fit.shock)) * noise * shocks)[self.cluster]
         if self.surface is not None:
             columns += self.surface[:, None].astype(np.float32)
+        doubt = self.degrees_of_freedom / rng.chisquare(self.degrees_of_freedom, count)
         height = np.sqrt(fit.sill.ravel()[picks] * doubt, dtype=np.float32)
         edges = np.searchsorted(picks, np.arange(len(fit.ranges) + 1) * fit.sill.shape[1])
         for row, chain in self.chains.items():
             start, stop = edges[row : row + 2]
             # Whole vector registers of columns are faster than fewer, odd ones.
             field = _normals(_bytes(n, -((start - stop) // 32) * 32, rng))
-            vecchia.colour(field, *chain)
-            _add_field(columns, start, field, height[start:stop], fit.local_scale)
+            deviations = chain.deviations * fit.local_scale.astype(np.float32)
+            vecchia.colour(field, chain.neighbours, chain.coefficients, deviations)
+            columns[:, start:stop] += field[:, : stop - start] * height[start:stop]
         return columns
 
 
@@ -107,19 +124,6 @@ def _normals(random: Ints) -> Floats:
         for k in range(random.shape[1]):
             result[i, k] = _NORMAL[random[i, k]]
     return result
-
-
-@kernel
-def _add_field(columns: Floats, start: int, field: Floats, height: Floats, scale: Floats) -> None:
-    # The field's level is arbitrary, and an uneven scale would turn it into a pattern.
-    level, part = np.zeros(len(height), np.float32), np.float32(1 / len(field))
-    for i in range(len(field)):
-        for k in range(len(height)):
-            level[k] += part * field[i, k]
-    for i in range(len(field)):
-        row, local = columns[i, start:], np.float32(scale[i])
-        for k in range(len(height)):
-            row[k] += local * height[k] * (field[i, k] - level[k])
 
 
 def smooth_surface(sites: Sites, radius: float) -> Floats:

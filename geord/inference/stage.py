@@ -93,7 +93,7 @@ def _within_bandwidth(stage: Stage, spatial: bool) -> Stage:
     return replace(
         stage,
         sites=sites,
-        null=NullModel(sites, stage.null.fit.take(kept), surface),
+        null=NullModel(sites, stage.null.fit.take(kept), focus=local.pooled[kept], surface=surface),
         home=stage.home[kept],
         local=replace(local, weights=local.weights[:, kept], kernel=local.kernel[:, kept]),
     )
