@@ -230,3 +230,13 @@ def scores(rng: np.random.Generator, test: str, d: int, *, jump: bool, n: int = 
 
 def with_options(draw: Draw, **options: Any) -> Draw:
     return replace(draw, options=options)
+
+
+def weak_take_up(rng: np.random.Generator) -> Draw:
+    """An effect of 1 on a take-up that jumps by only 10 points, and that follows the noise."""
+    draw = paper(rng, "outcome", 2)
+    xy = coordinates(draw.points)
+    keenness = rng.standard_normal(len(xy))
+    took_up = 1.0 * (keenness > 0.13 - 0.26 * (xy > 0).all(axis=1))
+    points = draw.points.assign(y=draw.points["y"] + took_up + keenness, took_up=took_up)
+    return Draw(points, draw.border, 1.0, options={"fuzzy": "took_up"})

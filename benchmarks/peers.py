@@ -1,0 +1,68 @@
+"""The peers' answer to "is there a jump?", at their default settings and the 5% level."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from benchmarks.designs import Draw, coordinates
+
+POINTS = 79
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def rd2d_bands(draw: Draw) -> bool:
+    """Whether a uniform band at 79 evenly spaced border points excludes zero anywhere."""
+    import rd2d
+
+    xy, line = coordinates(draw.points), draw.border.line
+    treated = shapely.intersects_xy(draw.border.treated, *xy.T)
+    steps = np.arange(1, POINTS + 1) / (POINTS + 1)
+    at = shapely.get_coordinates(shapely.line_interpolate_point(line, steps, normalized=True))
+    with _silenced():
+        fit = rd2d.rd2d(draw.points["y"].to_numpy(), xy, treated * 1.0, at, params_cov="main")
+        bands = fit.summary(cbands="main").tables["main"]
+    if bands["cb.lower"].isna().all():
+        raise ValueError("rd2d gave no band")
+    return bool(((bands["cb.lower"] > 0) | (bands["cb.upper"] < 0)).any())
+
+
+def _signed_distance(draw: Draw) -> np.ndarray:
+    return draw.points.geord.locate(draw.border, prefix="at_")["at_distance"].to_numpy(float)
+
+
+def rdrobust_distance(draw: Draw) -> bool:
+    """The robust bias-corrected test, with signed distance as the running variable."""
+    from rdrobust import rdrobust
+
+    with _silenced():
+        fit = rdrobust(draw.points["y"].to_numpy(), _signed_distance(draw))
+    return _rejects(fit.pv.iloc[2, 0])
+
+
+def rddensity_distance(draw: Draw) -> bool:
+    """The jackknife test for a jump in the density of the signed distance."""
+    from rddensity import rddensity
+
+    with _silenced():
+        return _rejects(rddensity(_signed_distance(draw), bino_flag=False).test["p_jk"])
+
+
+def _rejects(pvalue: float) -> bool:
+    if not np.isfinite(pvalue):
+        raise ValueError("no p-value")
+    return bool(pvalue <= 0.05)
+
+
+PEERS = {"rd2d": rd2d_bands, "rdrobust": rdrobust_distance, "rddensity": rddensity_distance}
