@@ -83,6 +83,12 @@ def _adjusted(rng: np.random.Generator, **design) -> d.Draw:
     return d.with_options(d.placebo(rng, **design), covariates=["TLA", "yrbuilt"])
 
 
+def _forest(rng: np.random.Generator, make: Callable) -> d.Draw:
+    forest = geord.LocalLinearForest(n_estimators=100)
+    return d.with_options(make(rng), sign_estimator=forest, folds=2, splits=10)
+
+
+_dgp1, _planted = partial(d.paper, test="outcome", dgp=1), partial(d.placebo, plant="outcome")
 _half = {"plant": "outcome", "size": 0.5}
 _null, _real = partial(d.paper, test="outcome", dgp=2), {"real": True}
 STUDIES = [
@@ -94,6 +100,9 @@ STUDIES = [
     Study("outcome", "covariates=, Lucas (null)", _adjusted, 500, **_real),
     Study("outcome", "Lucas half jump", partial(d.placebo, **_half), 500, **_real),
     Study("outcome", "Lucas half jump, covariates=", partial(_adjusted, **_half), 500, **_real),
+    Study("outcome", "Forest signs, paper DGP 1", partial(_forest, make=_dgp1), 300),
+    Study("outcome", "Forest signs, Lucas planted", partial(_forest, make=_planted), 300, **_real),
+    Study("outcome", "Forest signs, Lucas (null)", partial(_forest, make=d.placebo), 300, **_real),
     *_both_tests("density"),
     Study("density", "cluster= (null)", d.clustered, 500),
     Study("average", "Paper DGP 2 (null)", _null, 500),

@@ -32,7 +32,7 @@ event.register("numba:compile", _Notice())
 
 def kernel(function: F) -> F:
     """Compile `function` with numba on its first call."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:

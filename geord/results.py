@@ -85,7 +85,7 @@ class Result:
     def profile(self) -> pd.DataFrame:
         """The jump along the border: a new GeoDataFrame with one short stretch to a row.
 
-        `along` is its middle, `jump` is treated minus control (in points per km² for a density),
+        `along` is its middle and `stretch_length` its length. `jump` is treated minus control (in points per km² for a density),
         and `lower` and `upper` form a simultaneous 95% band, which excludes zero where
         `significant`. `share_positive` is the share of cross-fits that found the jump positive;
         `n_treated` and `n_control` count rows within the bandwidth; `no_evidence` marks

@@ -84,7 +84,7 @@ class Scene:
         table = pd.DataFrame(
             {
                 "along": start + stretches.size / 2,
-                "length": stretches.size,
+                "stretch_length": stretches.size,
                 "jump": local.jump * self.unit,
                 "std_error": local.std_error * self.unit,
                 "lower": (local.jump - local.margin) * self.unit,

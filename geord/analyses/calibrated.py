@@ -53,7 +53,7 @@ def absolute_jump(stage: Stage, settings: Settings, unit: float) -> tuple[Findin
     (null, signs_fixed), profile = _null_draws(stage, settings, statistics, observed)
 
     std_error = unit * max(null.std(), signs_fixed.std())
-    ceiling = local.share @ np.abs(np.nan_to_num(profile.jump))
+    ceiling = float(local.share @ np.abs(np.nan_to_num(profile.jump)))
     estimate = float(unit * observed)
     positive = np.where(local.evidence[home], (signs + 1) / 2, np.nan)
     finding = Finding(

@@ -79,7 +79,7 @@ def prepare(
     matrix = None
     if names:
         matrix = np.hstack([_covariate(data, name, placement.rows) for name in names])
-        usable = np.isfinite(matrix).all(axis=1)
+        usable = np.isfinite(matrix.sum(axis=1))
         placement, matrix = placement.keep(usable, "with a missing covariate"), matrix[usable]
     _require_both_sides(border, placement, np.bincount(placement.treated, minlength=2), "rows")
 

@@ -146,7 +146,7 @@ def _stretches(scene: Scene, lines: np.ndarray, limit: float, project: _Projecto
     ruler = course.Ruler.of(scene.border, scene.stretches.size.sum())
     stretches = []
     for line, row in zip(lines, scene.profile().to_dict("records"), strict=True):
-        start, end = (row["along"] + sign * row["length"] / 2 for sign in (-1, 1))
+        start, end = (row["along"] + sign * row["stretch_length"] / 2 for sign in (-1, 1))
         digits = 2 if ruler.size > 1 else 0
         tip = [f"{start / ruler.size:z,.{digits}f} to {end / ruler.size:,.{digits}f} {ruler.name}"]
         if row["no_evidence"]:

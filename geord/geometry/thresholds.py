@@ -88,7 +88,7 @@ class Thresholds:
             raise TooFewDataError("No row has all its scores within the support; check them.")
         rules = list(self._rules.values())
         met = np.array([_COMPARISONS[op](scores[:, j], cut) for j, (op, cut) in enumerate(rules)])
-        treated = met.all(axis=0) if self._combine == "all" else met.any(axis=0)
+        treated = met.sum(axis=0) >= (len(rules) if self._combine == "all" else 1)
         frontier = self._frontier_for(scores, limits)
         coords = scores / frontier.scale
         distance, nearest, along = frontier.project(coords)

@@ -63,7 +63,7 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
     coords, area = coords[kept], area[kept]
 
     def total(values: Floats | Bools) -> Floats:
-        return np.bincount(member + 1, values, minlength=len(kept) + 1)[1:]
+        return np.asarray(np.bincount(member + 1, values, len(kept) + 1)[1:], float)
 
     mass = total(design.weights) / design.weights.sum()
     sums = local_sums(coords, np.column_stack([mass, area]), max(window / 2, 3 * cell))
@@ -95,7 +95,8 @@ def _cell_width(frontier: Frontier, window: float, target: int, widest: float) -
     """The width at which about `target` cells cover the support within `window` of the border."""
     lower, upper = _bounds(frontier)
     dimension = len(lower)
-    volume = min(2 * window * frontier.size + (2 * window) ** dimension, np.prod(upper - lower))
+    strip = 2 * window * frontier.size + (2 * window) ** dimension
+    volume = min(strip, float(np.prod(upper - lower)))
     rough = (volume / _FEWEST_CELLS) ** (1 / dimension)
     _, _, area, coords = _cells(frontier, window, rough)
     volume = area[frontier.project(coords).distance <= window].sum() or volume

@@ -39,6 +39,9 @@ class Contributions:
         planes = np.concatenate([share[:, None], np.linalg.solve(spread, moments)], axis=1)
         self.planes = planes.reshape(-1, len(sites)).astype(np.float32)
         self.terms = np.column_stack([np.ones(len(sites)), offsets[home, np.arange(len(sites))]])
+        # The planes take up a few percent of a jump; give it back, so that a step of 1 sums to 1.
+        step = self(sites.treated[:, None].astype(np.float32)).sum(dtype=float)
+        self.weights = self.weights / max(step, 0.5)
 
     def __call__(self, values: Floats) -> Floats:
         planes = (self.planes @ values).reshape(-1, self.terms.shape[1], values.shape[1])

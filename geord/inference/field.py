@@ -27,7 +27,7 @@ _LOG_RATIOS = np.linspace(np.log(1e-3), np.log(1e2), 8)
 _FINE_LOG_RATIOS = np.linspace(_LOG_RATIOS[0], _LOG_RATIOS[-1], 120)
 _REFINE = CubicSpline(_LOG_RATIOS, np.eye(len(_LOG_RATIOS)))(_FINE_LOG_RATIOS)
 
-_SHOCK_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
+_SHOCK_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.97)
 
 # A local variance is averaged over this many neighbour distances (about 15 sites),
 # and pulled towards the overall variance as if by this many further sites.
@@ -87,10 +87,11 @@ def fit_field(sites: Sites) -> FieldFit:
 
     share = 0.0
     if sites.cluster is not None or np.ptp(sites.noise) > 1e-9 * sites.noise.max():
-        # Shocks to clusters can end at the border as a jump does, and a field can pass for them,
-        # so doubt about their size is settled in their favour.
-        slack = 0.0 if sites.cluster is None else 1.0
-        share = _shock_share(lambda s: (_REFINE @ profile(_RANGES // 2, s)[0]).max(), slack)
+
+        def height(share: float) -> float:
+            return (_REFINE @ profile(_RANGES // 2, share)[0]).max()
+
+        share = _shock_share(height, clustered=sites.cluster is not None)
     log_likelihood, log_noise = np.stack([profile(row, share) for row in range(_RANGES)], axis=1)
     log_likelihood, noise = log_likelihood @ _REFINE.T, np.exp(log_noise @ _REFINE.T)
     probability = np.exp(log_likelihood - log_likelihood.max())
@@ -117,10 +118,15 @@ def fit_field(sites: Sites) -> FieldFit:
     )
 
 
-def _shock_share(score: Callable[[float], float], slack: float) -> float:
-    """The largest share whose log likelihood is within `slack` of the first peak."""
+def _shock_share(score: Callable[[float], float], *, clustered: bool) -> float:
+    """Climb the log likelihood from no shared shock to its first peak, or a little past it.
+
+    Shocks to clusters can end at the border as a jump does, and a field can pass for them, so
+    doubt about their size is settled in their favour. A place's own shock needs no such care.
+    """
+    shares, slack = (_SHOCK_SHARES, 1.0) if clustered else (_SHOCK_SHARES[::3], 0.0)
     chosen, peak = 0.0, -np.inf
-    for share in _SHOCK_SHARES:
+    for share in shares:
         height = score(share)
         if height <= peak - slack:
             break

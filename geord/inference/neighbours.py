@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from geord._arrays import Floats, Ints
+from geord._arrays import Bools, Floats, Ints
 from geord._jit import kernel
 
 # A kernel average over more sources than this gains nothing but time.
 _MOST_SOURCES = 4_000
 
 
-def nearest(coords: Floats, block: Ints, count: int, *, earlier: bool) -> Ints:
+def nearest(coords: Floats, block: Ints | Bools, count: int, *, earlier: bool) -> Ints:
     """Each point's `count` nearest others in its own block, nearest first, padded with -1.
 
     With `earlier`, only points that come before it qualify.

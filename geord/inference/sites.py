@@ -105,15 +105,20 @@ def outcome_sites(design: Design, y: Floats, window: float, widest_cell: float =
     if near.cluster is not None:
         keys = np.unique(keys, return_inverse=True)[1] * (near.cluster.max() + 1) + near.cluster
     distinct, site = np.unique(keys, return_inverse=True)
-    site = scramble(len(distinct))[site]
-    weight = np.bincount(site, near.weights)
+    site = scramble(len(distinct)).astype(np.intp)[site]
+
+    def total(values: Floats | Bools) -> Floats:
+        return np.asarray(np.bincount(site, values), float)
+
+    weight = total(near.weights)
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(site, near.weights * values) / weight
+        return total(near.weights * values) / weight
 
     sample = np.empty(len(distinct), np.int64)
     sample[site] = np.arange(len(site))
-    coords, spread = near.coords[sample], np.zeros(len(distinct))
+    coords = near.coords[sample]
+    spread: Floats = np.zeros(len(distinct))
     nearest, along = near.nearest[sample], near.along[sample]
     if cell:
         coords = np.column_stack([mean(column) for column in near.coords.T])
@@ -129,9 +134,9 @@ def outcome_sites(design: Design, y: Floats, window: float, widest_cell: float =
         along=along,
         value=mean(y[rows]),
         weight=weight,
-        noise=np.bincount(site, near.weights**2) / weight**2,
+        noise=total(near.weights**2) / weight**2,
         spread=spread,
-        places=np.bincount(site, first),
+        places=total(first),
         cluster=None if near.cluster is None else near.cluster[sample],
         cell=cell,
         member=member,

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geord._arrays import Floats, Ints
+from geord._arrays import Bools, Floats, Ints
 from geord.design import Design, Stretches
 from geord.errors import TooFewDataError
 from geord.inference.field import fit_field
@@ -152,14 +152,23 @@ def _least_error(
     rank = np.arange(len(centres))
     if fitter.stretches.start is None:
         rank = np.argsort(np.argsort(centres[:, np.argmax(centres.var(axis=0))]))
-    parts = np.arange(6)[:, None] == rank * 6 // len(centres)
+    parts = np.arange(6)[:, None] == (rank * 6 // len(centres))[fitter.home]
     for step, kernel in enumerate(ladder):
         local = fitter.fit(*kernel) if step else best
         if not local.evidence.any() or worse == 2:
             break
-        error = null.variance(((parts * local.share) @ local.weights).T).sum()
+        error = null.variance(_weights_by_part(fitter.sites, local, parts).T).sum()
         best, least, worse = (local, error, 0) if error < least else (best, least, worse + 1)
     return best
+
+
+def _weights_by_part(sites: Sites, local: LocalJumps, parts: Bools) -> Floats:
+    """Each part's weights in the mean jump, once a plane is taken out of its values."""
+    plane = np.column_stack([np.ones(len(sites)), sites.coords])
+    weights, kernel = parts * local.pooled, parts * local.kernel.sum(axis=0)
+    inverse = np.linalg.pinv((kernel[:, None] * plane.T) @ plane, 1e-10, hermitian=True)
+    weights -= (inverse @ (weights @ plane)[..., None])[..., 0] @ plane.T * kernel
+    return weights / max((weights @ sites.treated).sum(), 1e-3)
 
 
 _NO_EVIDENCE = (

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import geord
+from benchmarks import designs
+
+
+@pytest.fixture(scope="module")
+def fuzzy():
+    points, border = geord.datasets.paper_outcome(2, 3000, seed=0)
+    rng = np.random.default_rng(0)
+    points = points.geord.locate(border)
+    points["took_up"] = rng.random(3000) < np.where(points["treated"], 0.8, 0.2)
+    points["y"] += 2 * points["took_up"]
+    points["w"] = rng.uniform(0.5, 2, 3000)
+    return points, border
+
+
+@pytest.mark.parametrize("method", ["spatial", "independent", "paper"])
+@pytest.mark.parametrize("columns", [{}, {"weights": "w"}, {"fuzzy": "took_up"}])
+def test_the_estimate_is_rdrobusts_at_a_fixed_bandwidth(fuzzy, method, columns):
+    rdrobust = pytest.importorskip("rdrobust").rdrobust
+    points, border = fuzzy
+    arrays = {role: points[name].to_numpy(float) for role, name in columns.items()}
+    theirs = rdrobust(points["y"], points["distance"], h=0.4, kernel="epa", **arrays)
+    ours = points.geord.average_effect("y", border, bandwidth=0.4, method=method, seed=0, **columns)
+    assert ours.estimate == pytest.approx(theirs.coef.iloc[0, 0], abs=1e-8)
+    assert ours.bandwidth == pytest.approx((0.4, 0.4))
+    if method != "paper":
+        assert ours.std_error == pytest.approx(theirs.se.iloc[0, 0], rel=0.3)
+
+
+def test_jumps_that_cancel_escape_the_average_but_not_the_global_test():
+    points, border = geord.datasets.paper_outcome(1, 10_000, seed=0)
+    assert abs(geord.average_effect(points, "y", border, seed=0, bandwidth=0.15).estimate) < 0.06
+    assert geord.outcome_test(points, "y", border, seed=0, draws=199).pvalue == 0.005
+
+
+def test_the_fuzzy_interval_ends_where_the_adjusted_outcome_starts_to_jump(fuzzy):
+    points, border = fuzzy
+    options = {"bandwidth": 0.5, "seed": 0}
+    result = geord.average_effect(points, "y", border, fuzzy="took_up", **options)
+    assert result.first_stage[0] == pytest.approx(0.6, abs=0.15)
+    assert result.conf_int()[0] < 2 < result.conf_int()[1]
+    for end in result.conf_int():
+        rest = points.assign(y=points["y"] - end * points["took_up"])
+        assert 0.01 < geord.average_effect(rest, "y", border, **options).pvalue < 0.15
+
+
+def test_a_weak_first_stage_gives_an_unbounded_interval_and_a_warning(fuzzy):
+    points, border = fuzzy
+    points = points.assign(took_up=np.arange(3000) % 2)
+    with pytest.warns(geord.GeordWarning, match="unbounded"):
+        result = geord.average_effect(points, "y", border, fuzzy="took_up", seed=0)
+    assert result.conf_int() == (-np.inf, np.inf)
+    assert result.to_dict()["conf_low"] is None
+
+
+def test_full_take_up_is_the_sharp_design_and_none_is_refused(fuzzy):
+    points, border = fuzzy
+    sharp = geord.average_effect(points, "y", border, bandwidth=0.5, seed=0)
+    full = geord.average_effect(points, "y", border, bandwidth=0.5, seed=0, fuzzy="treated")
+    assert full.conf_int() == pytest.approx(sharp.conf_int())
+    with pytest.raises(geord.GeordError, match="does not change at the border"):
+        geord.average_effect(points.assign(took_up=1), "y", border, fuzzy="took_up")
+
+
+def test_clusters_widen_the_error_when_they_share_a_shock():
+    draw = designs.clustered(np.random.default_rng(0))
+    plain, clustered = (
+        geord.average_effect(draw.points, "y", draw.border, method="independent", seed=0, **options)
+        for options in ({"bandwidth": 0.6}, {"bandwidth": 0.6, "cluster": "block"})
+    )
+    assert clustered.std_error > 1.3 * plain.std_error

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial import cKDTree
+
+import geord
+from benchmarks import designs
+
+RULES = {"a": ("<", 0.2), "b": (">=", -0.3), "c": (">", 0.1)}
+
+
+def scores(n=2000):
+    values = np.random.default_rng(0).uniform(-1, 1, (n, 3)) * [1, 2, 3]
+    return pd.DataFrame(values, columns=list(RULES))
+
+
+@pytest.mark.parametrize("combine", ["all", "any"])
+def test_sides_distances_and_volumes_equal_brute_force(combine):
+    table = scores(40_000)
+    placed = geord.Thresholds(RULES, combine=combine)._place(table)
+    met = [table["a"] < 0.2, table["b"] >= -0.3, table["c"] > 0.1]
+    np.testing.assert_array_equal(placed.treated, getattr(np, combine)(met, axis=0))
+    np.testing.assert_allclose(placed.coords.std(axis=0, ddof=1), 1)
+
+    # No row of the other side is nearer than the border, and with so many, one nearly is.
+    for side in (True, False):
+        own, other = placed.coords[placed.treated == side], placed.coords[placed.treated != side]
+        gap = (
+            cKDTree(other).query(own[:500])[0]
+            - np.abs(placed.distance[placed.treated == side])[:500]
+        )
+        assert gap.min() >= 0
+        assert np.median(gap) < 0.05
+        region = placed.frontier.region(side)
+        assert region.contains(own).all()
+        assert not region.contains(other).any()
+        lower, upper = np.array([[-1.0, -1.2, -0.7]]), np.array([[1.1, 0.9, 1.3]])
+        inside = own[((own > lower) & (own < upper)).all(axis=1)]
+        volume, centroid = region.moments(lower, upper)
+        assert volume[0] / 12**1.5 == pytest.approx(len(inside) / 40_000, abs=0.005)
+        np.testing.assert_allclose(centroid[0], inside.mean(axis=0), atol=0.04)
+    stretches = placed.frontier.stretches(40)
+    assert stretches.size.sum() == pytest.approx(placed.frontier.size)
+    np.testing.assert_allclose(placed.frontier.project(stretches.centre).distance, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["spatial", "paper"])
+def test_it_agrees_with_the_polygon_route_on_the_papers_designs(method):
+    rule = geord.Thresholds({"x1": (">=", 0), "x2": (">=", 0)}, scale=1)
+    options = {"method": method, "seed": 0, "draws": 399}
+    points, border = geord.datasets.paper_outcome(1, 2000, seed=0)
+    table = pd.DataFrame(points.drop(columns="geometry"))
+    np.testing.assert_allclose(rule._place(table).distance, points.geord.locate(border)["distance"])
+    pairs = [
+        [geord.outcome_test(d, "y", b, **options) for d, b in ((table, rule), (points, border))]
+    ]
+    points, border = geord.datasets.paper_density(1, 2000, seed=0)
+    pairs.append([geord.density_test(points, b, **options) for b in (rule, border)])
+    for ours, theirs in pairs:
+        assert ours.n_treated == theirs.n_treated
+        assert ours.estimate == pytest.approx(theirs.estimate, abs=0.3 * theirs.std_error)
+        assert ours.std_error == pytest.approx(theirs.std_error, rel=0.15)
+
+
+@pytest.mark.parametrize("d", [3, 5])
+def test_jumps_are_found_in_more_dimensions_whatever_the_scores_units(d):
+    draw = designs.scores(np.random.default_rng(0), "outcome", d, jump=True, n=1500)
+    result = geord.outcome_test(draw.points, "y", draw.border, seed=0, draws=199)
+    assert result.pvalue == 0.005
+    found = result.profile[result.profile["significant"]]
+    assert (np.sign(found["jump"]) == np.sign(found["at_x0"] - found["at_x1"])).mean() > 0.9
+    rules = {name: (op, 1024 * cut) for name, (op, cut) in draw.border._rules.items()}
+    scaled = geord.outcome_test(1024 * draw.points, "y", geord.Thresholds(rules), seed=0, draws=199)
+    assert scaled.estimate == pytest.approx(1024 * result.estimate)
+
+
+def test_a_row_at_the_cutoff_follows_the_comparison_and_lost_rows_are_counted():
+    table = pd.DataFrame({"a": [0, -1, 1, np.nan, 9], "b": [1, 1, -1, 1, 1]})
+    for comparison, treated in (("<", False), ("<=", True)):
+        rule = geord.Thresholds({"a": (comparison, 0), "b": (">", 0)})
+        placed = rule._place(table, support={"a": (-2, 2)})
+        assert placed.treated.tolist() == [treated, True, False]
+        assert placed.left_out == {"with a missing score": 1, "outside the support": 1}
+
+
+@pytest.mark.parametrize(
+    ("rules", "options", "message"),
+    [
+        ({"a": ("<", 0)}, {}, "2 to 8 scores"),
+        ({**RULES, "a": ("=", 0)}, {}, "rule for 'a'"),
+        ({**RULES, "a": ("<", 30_000)}, {}, "not inside its scores"),
+        ({**RULES, "d": ("<", 0)}, {}, "'d'"),
+        (RULES, {"combine": "both"}, "'all' or 'any'"),
+        (RULES, {"scale": {"z": 1}}, "scale="),
+    ],
+)
+def test_bad_rules_are_named(rules, options, message):
+    with pytest.raises(geord.GeordError, match=message):
+        geord.density_test(scores(), geord.Thresholds(rules, **options))
