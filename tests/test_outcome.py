@@ -207,3 +207,10 @@ def test_a_step_without_noise_is_found_exactly(null, slope):
 def test_a_plane_without_noise_is_no_jump(null):
     points, border = null
     assert run(points.assign(y=points["x1"] - 2 * points["x2"]), border).pvalue > 0.05
+
+
+def test_the_papers_method_warns_when_the_outcomes_level_fakes_a_jump():
+    sales, towns = geord.datasets.synthetic_towns(2000)
+    border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
+    with pytest.warns(geord.GeordWarning, match="level.*p-value cannot be trusted"):
+        geord.outcome_test(sales, "log_price", border, method="paper", splits=2, seed=0)

@@ -11,6 +11,8 @@ from benchmarks import designs
 
 RUNS = 60
 
+pytestmark = pytest.mark.filterwarnings("ignore::geord.GeordWarning")
+
 
 def rate(analysis, make, **options):
     rejected = 0

@@ -33,7 +33,8 @@ _TREES = 50
 _MOST_TRAINING_ROWS = 25_000
 # On fewer rows, threads spend longer waiting for each other than they save.
 _ROWS_FOR_THREADS = 2_000
-# The outcome's level is warned of when it multiplies the standard error by this much.
+# The outcome's level is warned of when it multiplies the standard error by this much, or moves
+# the statistic by this many standard errors.
 _COSTLY_LEVEL = 2.0
 # A quadratic passes through three distances, and leaves no residual to measure the noise by.
 _FEWEST_DISTANCES = 4
@@ -142,6 +143,7 @@ class _Jumps:
     count: int = 0
     linear: float = 0.0
     quadratic: float = 0.0
+    level_jump: float = 0.0
     bandwidth: Floats = field(default_factory=lambda: np.zeros(2))
 
     def __post_init__(self) -> None:
@@ -166,6 +168,7 @@ class _Jumps:
             intercept = direction * fit.coefficient_weights(0)
             self.linear += direction * float(fit.lowered(1).coefficient_weights(0) @ y[:stop])
             self.quadratic += float(intercept @ y[:stop])
+            self.level_jump += float(intercept @ sign[:stop])
             # A fit leans towards its own rows, which leaves their residuals too small.
             gain = intercept / np.sqrt(np.maximum(1 - fit.leverage(), 1e-4))
             self.influence[near.rows] += gain * fit.residuals(y[:stop])
@@ -206,12 +209,20 @@ class _Jumps:
             np.hypot.reduce(np.bincount(self.design.groups[self.used], influence[self.used]))
             for influence in (self.influence, self.influence - level * self.level_influence)
         )
+        harms = []
         if actual > _COSTLY_LEVEL * centred > 0:
+            harms.append(f"makes the standard error {actual / centred:,.1f} times as large")
+        # Where the density jumps, the two sides have different mixes of signs.
+        if abs(shift := level * self.level_jump) > _COSTLY_LEVEL * actual > 0:
+            harms.append(
+                f"moves the statistic by {shift / actual:,.1f} standard errors, so the p-value "
+                "cannot be trusted"
+            )
+        if harms:
             warn(
                 f"The outcome's level near the border ({level:.3g}) is costing method='paper' its "
-                f"power: it makes the standard error {actual / centred:,.1f} times as large. "
-                "Subtract that level from the outcome, or use method='spatial' or 'independent', "
-                "which do not depend on it."
+                f"power: it {' and '.join(harms)}. Subtract that level from the outcome, or use "
+                "method='spatial' or 'independent', which do not depend on it."
             )
 
 
