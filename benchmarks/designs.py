@@ -16,6 +16,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.special import ndtri
 
 import geord
 
@@ -210,14 +211,18 @@ def weighted(rng: np.random.Generator, test: str) -> Draw:
     return Draw(points, draw.border, options={"weights": "weight"})
 
 
-def scores(rng: np.random.Generator, test: str, d: int, *, jump: bool, n: int = 1000) -> Draw:
-    """Uniform scores, all of which must pass a cutoff that treats a quarter of the rows.
+def scores(
+    rng: np.random.Generator, test: str, d: int, *, jump: bool, normal: bool = False, n: int = 1000
+) -> Draw:
+    """Uniform or normal scores, all of which must pass a cutoff that treats a quarter of the rows.
 
     The jump is up where the first score exceeds the second and down elsewhere: by one noise
     deviation for the outcome, and by 60% for the density.
     """
     cutoff = 1 - 2 * 0.25 ** (1 / d)
     x = rng.uniform(-1, 1, (2 * n, d))
+    if normal:
+        x, cutoff = ndtri((x + 1) / 2), ndtri((cutoff + 1) / 2)
     step = jump * (x > cutoff).all(axis=1) * np.sign(x[:, 0] - x[:, 1])
     if test == "density":
         kept = rng.random(len(x)) * 1.6 < 1 + 0.6 * step

@@ -64,7 +64,7 @@ def _both_tests(test: str) -> list[Study]:
     return [
         study("Paper DGP 2 (null)", partial(d.paper, test=test, dgp=2), 2000, 400),
         study("Paper DGP 1", partial(d.paper, test=test, dgp=1), 500, 400),
-        real("Lucas placebo (null)", d.placebo, 1500, 400),
+        real("Lucas placebo (null)", d.placebo, 1200, 400),
         real("Lucas planted jump", partial(d.placebo, plant=test), 500, 400),
         real("Lucas placebo, n = 5,000 (null)", partial(d.placebo, n=5000, pool=10000), 300, 100),
         real("Real borders, n = 300 (null)", partial(simulated, n=300), 1000, 200),
@@ -75,6 +75,11 @@ def _both_tests(test: str) -> list[Study]:
         real("Athens placebo (null)", partial(d.placebo, city="athens", n=500, pool=700), 500),
         study("weights= (null)", partial(d.weighted, test=test), 500),
         *(study(f"{k} scores (null)", partial(scores, d=k, jump=False), 500) for k in (2, 3, 5)),
+        study(
+            "5 normal scores, n = 5,000 (null)",
+            partial(scores, d=5, jump=False, normal=True, n=5000),
+            300,
+        ),
         *(study(f"{k} scores, jump", partial(scores, d=k, jump=True), 150) for k in (2, 3, 5)),
     ]
 
@@ -100,9 +105,9 @@ STUDIES = [
     Study("outcome", "covariates=, Lucas (null)", _adjusted, 500, **_real),
     Study("outcome", "Lucas half jump", partial(d.placebo, **_half), 500, **_real),
     Study("outcome", "Lucas half jump, covariates=", partial(_adjusted, **_half), 500, **_real),
-    Study("outcome", "Forest signs, paper DGP 1", partial(_forest, make=_dgp1), 300),
-    Study("outcome", "Forest signs, Lucas planted", partial(_forest, make=_planted), 300, **_real),
-    Study("outcome", "Forest signs, Lucas (null)", partial(_forest, make=d.placebo), 300, **_real),
+    Study("outcome", "Forest signs, paper DGP 1", partial(_forest, make=_dgp1), 200),
+    Study("outcome", "Forest signs, paper DGP 2 (null)", partial(_forest, make=_null), 300),
+    Study("outcome", "Forest signs, Lucas planted", partial(_forest, make=_planted), 200, **_real),
     *_both_tests("density"),
     Study("density", "cluster= (null)", d.clustered, 500),
     Study("average", "Paper DGP 2 (null)", _null, 500),

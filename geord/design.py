@@ -8,7 +8,7 @@ centred and divided by one common scale, so that no statistic depends on the uni
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -45,6 +45,16 @@ class Projection(NamedTuple):
     distance: Floats
     nearest: Floats
     along: Floats
+
+
+class Slabs(NamedTuple):
+    """Boxes beside the border: centres, side lengths and more, and each point's box or -1."""
+
+    centre: Floats
+    sides: Floats
+    treated: Bools
+    nearest: Floats
+    home: Ints
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,13 @@ class Frontier(Protocol):
 
     def region(self, treated: bool) -> Region:
         """One side's support. Raises an error that names `support=` if it is unknown."""
+
+
+class FlatFrontier(Frontier, Protocol):
+    """A border of flat faces, as every border in more than two dimensions is."""
+
+    def slabs(self, points: Floats, depth: float, count: int) -> Slabs:
+        """About `count` boxes, thin across the border, that reach at most `depth` from it."""
 
 
 @dataclass(frozen=True)
@@ -172,6 +189,15 @@ class ScaledFrontier:
 
     def region(self, treated: bool) -> Region:
         return _ScaledRegion(self.working.region(treated), self.origin, self.scale)
+
+    def slabs(self, points: Floats, depth: float, count: int) -> Slabs:
+        origin, scale, flat = self.origin, self.scale, cast(FlatFrontier, self.working)
+        found = flat.slabs(points * scale + origin, depth * scale, count)
+        return found._replace(
+            centre=(found.centre - origin) / scale,
+            sides=found.sides / scale,
+            nearest=(found.nearest - origin) / scale,
+        )
 
 
 @dataclass(frozen=True)

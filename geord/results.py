@@ -29,6 +29,9 @@ class Result:
         The function and method that made it, and the column tested (None for a density).
     estimate, std_error, pvalue
         One-sided for the two global tests, two-sided for the averages.
+    corrected_estimate
+        What the p-value and the interval rest on. It is the estimate, except with
+        ``method="paper"`` and for `average_effect` at a fixed bandwidth.
     null_mean
         What the estimate comes to on average when there is no jump.
     bandwidth, n_near
@@ -51,6 +54,7 @@ class Result:
     estimate: float
     std_error: float
     pvalue: float
+    corrected_estimate: float
     null_mean: float
     bandwidth: tuple[float, float]
     n_treated: int
@@ -67,7 +71,6 @@ class Result:
     _interval: Interval
     _unit: float
     _null_draws: Floats
-    _statistic: float
     _scene: Scene
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
@@ -85,11 +88,12 @@ class Result:
     def profile(self) -> pd.DataFrame:
         """The jump along the border: a new GeoDataFrame with one short stretch to a row.
 
-        `along` is its middle and `stretch_length` its length. `jump` is treated minus control (in points per km² for a density),
-        and `lower` and `upper` form a simultaneous 95% band, which excludes zero where
-        `significant`. `share_positive` is the share of cross-fits that found the jump positive;
-        `n_treated` and `n_control` count rows within the bandwidth; `no_evidence` marks
-        stretches with too little data. With `Thresholds`, scores stand in for the geometry.
+        `along` is its middle and `stretch_length` its length. `jump` is treated minus control
+        (in points per km² for a density), and `lower` and `upper` form a simultaneous 95% band,
+        which excludes zero where `significant`. `share_positive` is the share of cross-fits that
+        found the jump positive; `n_treated` and `n_control` count rows within the bandwidth;
+        `no_evidence` marks stretches with too little data. With `Thresholds`, scores stand in
+        for the geometry.
         """
         return self._scene.profile()
 
@@ -119,6 +123,7 @@ class Result:
             "estimate": self.estimate,
             "std_error": self.std_error,
             "pvalue": self.pvalue,
+            "corrected_estimate": self.corrected_estimate,
             "conf_low": lower,
             "conf_high": upper,
             "null_mean": self.null_mean,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 
 import geord
 from benchmarks import designs
@@ -72,3 +73,33 @@ def test_clusters_widen_the_error_when_they_share_a_shock():
         for options in ({"bandwidth": 0.6}, {"bandwidth": 0.6, "cluster": "block"})
     )
     assert clustered.std_error > 1.3 * plain.std_error
+
+
+def test_a_side_that_is_empty_along_part_of_the_border_fakes_no_effect():
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(-1, 1, (4000, 2))
+    xy = xy[(xy[:, 0] < 0) | (np.abs(xy[:, 1]) < 0.4)]
+    points = designs.frame(xy, y=rng.normal(0, 0.3, len(xy)) + 2 * xy[:, 1] ** 2)
+    border = geord.Border(shapely.box(0, -1, 1, 1), shapely.box(-1, -1, 0, 1))
+    result = geord.average_effect(points, "y", border, seed=0)
+    assert abs(result.estimate) < 0.12
+    assert result.estimate == pytest.approx(np.mean(result.conf_int()))
+    with pytest.warns(geord.GeordWarning, match="report corrected_estimate"):
+        fixed = geord.average_effect(points, "y", border, seed=0, bandwidth=0.5)
+    assert fixed.estimate < -0.4
+    assert abs(fixed.to_dict()["corrected_estimate"]) < 0.12
+
+
+@pytest.mark.parametrize("method", ["spatial", "independent"])
+def test_one_outlier_widens_the_error_and_is_warned_of(method):
+    points, border = geord.datasets.paper_outcome(2, seed=0)
+    points.loc[points.geord.locate(border)["distance"].abs().idxmin(), "y"] = 100
+    with pytest.warns(geord.GeordWarning, match="standard deviations from its neighbours"):
+        result = geord.average_effect(points, "y", border, method=method, seed=0)
+    assert abs(result.estimate) < 2.5 * result.std_error
+
+
+def test_a_side_that_is_one_cluster_is_refused(fuzzy):
+    points, border = fuzzy
+    with pytest.raises(geord.GeordError, match="single cluster"):
+        geord.average_effect(points, "y", border, cluster="treated")

@@ -41,6 +41,6 @@ def test_too_few_draws_for_a_level_leave_the_interval_unbounded():
 def test_the_band_of_independent_normals_is_sidaks():
     null = np.random.default_rng(0).standard_normal((11, 20_000)) * np.arange(1, 12)[:, None]
     evidence = np.arange(11) < 10
-    band = simultaneous_band(np.zeros(11), null, evidence)
-    np.testing.assert_allclose(band.margin[:10], 2.80 * np.arange(1, 11), rtol=0.025)
+    band = simultaneous_band(np.zeros(11), null, np.full(11, 3.0), evidence)
+    np.testing.assert_allclose(band.margin[:10], 2.80 * np.maximum(np.arange(1, 11), 3), rtol=0.025)
     assert np.isnan([band.margin[10], band.jump[10]]).all()

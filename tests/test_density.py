@@ -63,3 +63,15 @@ def test_weights_are_counts():
     result = geord.average_density_jump(points, border, weights="w", seed=0)
     assert result.estimate == pytest.approx(2 * (3 - 1) / 6, rel=0.2)
     assert result.pvalue < 0.01
+
+
+def test_points_on_a_grid_or_on_the_line_are_warned_of():
+    border = geord.Border(shapely.box(0, -1, 1, 1), shapely.box(-1, -1, 0, 1))
+    steps = np.arange(-0.975, 1, 0.05)
+    with pytest.warns(geord.GeordWarning, match="regular grid"):
+        geord.density_test(frame(np.dstack(np.meshgrid(steps, steps)).reshape(-1, 2)), border)
+    xy = scatter(np.random.default_rng(0), SQUARE, 600, 0)
+    assert geord.density_test(frame(xy), border).warnings == ()
+    xy[:30, 0] = 0
+    with pytest.warns(geord.GeordWarning, match="30 rows lie exactly on the border"):
+        geord.density_test(frame(xy), border)

@@ -155,6 +155,8 @@ def test_a_forest_can_give_the_signs_but_other_regressors_need_the_papers_method
         ({"bandwidth": -3}, "bandwidth=-3 must be a positive number"),
         ({"bandwidth": 1e-4}, "widen"),
         ({"n_jobs": 0}, "n_jobs=0"),
+        ({"bandwidth": 5000}, "far beyond the last row"),
+        ({"covariates": 3}, "3"),
         ({"covariates": ["y"]}, "take it out of covariates="),
         ({"weights": "x1"}, "negative values"),
     ],
@@ -214,3 +216,17 @@ def test_the_papers_method_warns_when_the_outcomes_level_fakes_a_jump():
     border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
     with pytest.warns(geord.GeordWarning, match="level.*p-value cannot be trusted"):
         geord.outcome_test(sales, "log_price", border, method="paper", splits=2, seed=0)
+
+
+def test_a_very_wide_bandwidth_still_cancels_a_plane(null):
+    points, border = null
+    flat = run(points, border, bandwidth=100)
+    steep = run(points.assign(y=points["y"] + 50 * points["x1"]), border, bandwidth=100)
+    assert steep.estimate == pytest.approx(flat.estimate, abs=0.01)
+
+
+def test_many_scattered_clusters_narrow_the_window_instead_of_swamping_the_fit():
+    points, border = geord.datasets.paper_outcome(1, 60_000, seed=0)
+    result = run(points.assign(g=np.arange(60_000) // 4), border, cluster="g", splits=2, draws=99)
+    assert sum(result.n_near) < 16_000
+    assert result.estimate == pytest.approx(1 / 6, abs=0.03)

@@ -2,6 +2,7 @@ import json
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import geopandas as gpd
 import pandas as pd
@@ -44,6 +45,11 @@ def test_summaries_say_what_was_tested_and_keep_names_as_text(results):
     assert "&lt;b&gt;West" in html
     assert "<b>" not in html
     assert "points/km²" in results[1].summary()
+
+
+def test_a_pvalue_on_the_fence_is_called_so(results):
+    assert "another seed" not in " ".join(results[0].summary().split())
+    assert "another seed" in " ".join(replace(results[0], pvalue=0.055).summary().split())
 
 
 def test_a_result_survives_pickling_and_edits_to_its_profile(results):

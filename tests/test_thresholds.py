@@ -97,3 +97,41 @@ def test_a_row_at_the_cutoff_follows_the_comparison_and_lost_rows_are_counted():
 def test_bad_rules_are_named(rules, options, message):
     with pytest.raises(geord.GeordError, match=message):
         geord.density_test(scores(), geord.Thresholds(rules, **options))
+
+
+@pytest.mark.parametrize("combine", ["all", "any"])
+def test_slabs_are_disjoint_boxes_that_hold_their_own_points_on_one_side(combine):
+    placed = geord.Thresholds(RULES, combine=combine)._place(scores(5000))
+    slabs = placed.frontier.slabs(placed.coords, 0.5, 300)
+    beyond = (np.abs(placed.coords[:, None] - slabs.centre) - slabs.sides / 2).max(axis=2)
+    assert (beyond < -1e-12).sum(axis=1).max() == 1
+    held = slabs.home >= 0
+    assert (beyond[held, slabs.home[held]] < 1e-12).all()
+    assert (beyond[~held] > 0).all()
+    np.testing.assert_array_equal(slabs.treated[slabs.home[held]], placed.treated[held])
+    boxes = slabs.centre - slabs.sides / 2, slabs.centre + slabs.sides / 2
+    volume = placed.frontier.region(True).volume(*boxes)
+    np.testing.assert_allclose(volume, slabs.treated * slabs.sides.prod(axis=1), atol=1e-9)
+
+
+@pytest.mark.parametrize("d", [4, 8])
+def test_the_curvature_of_normal_scores_is_no_jump_but_sorting_is(d):
+    draw = designs.scores(np.random.default_rng(0), "density", d, jump=False, normal=True, n=20_000)
+    options = {"seed": 0, "draws": 199, "splits": 3}
+    assert geord.density_test(draw.points, draw.border, **options).pvalue > 0.01
+    table, cutoff = draw.points.copy(), draw.border._rules["x0"][1]
+    movers = table["x0"].between(cutoff - 0.3, cutoff) & (table.index % 4 > 0)
+    table.loc[movers, "x0"] = 2 * cutoff - table.loc[movers, "x0"]
+    assert geord.density_test(table, draw.border, **options).pvalue <= 0.01
+
+
+@pytest.mark.parametrize("rule", [(">=", 10), (">", 10), ("<", 10), ("<=", 10), (">", 10.2)])
+def test_whole_number_scores_pile_up_at_no_cutoff(rule):
+    marks = pd.DataFrame(np.random.default_rng(0).integers(0, 25, (30_000, 2)), columns=["a", "b"])
+    border = geord.Thresholds({"a": rule, "b": (">=", 12)})
+    plain, spread = border._place(marks), border._place(marks, density=True)
+    np.testing.assert_array_equal(plain.treated, spread.treated)
+    assert spread.frontier.region(True).contains(spread.coords[spread.treated]).all()
+    assert spread.frontier.region(False).contains(spread.coords[~spread.treated]).all()
+    result = geord.average_density_jump(marks, border, seed=0, draws=199)
+    assert abs(result.estimate) < 3 * result.std_error

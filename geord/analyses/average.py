@@ -47,8 +47,9 @@ def average_effect(
 ) -> Result:
     """Estimate the mean jump in an outcome, treated minus control (the paper's Theorem 1).
 
-    It is the usual local linear estimate on signed distance, so jumps up and down cancel. The
-    p-value is two-sided.
+    Jumps up and down cancel, and the p-value is two-sided. The calibrated methods compare the
+    sides stretch by stretch. With `bandwidth`, or ``method="paper"``, the estimate is the usual
+    one of a single local linear regression on signed distance.
 
     Parameters
     ----------
@@ -81,7 +82,16 @@ def average_effect(
             donut=donut,
         )
         y = adjusted(sample, sample.y, settings)
-        stage, finding, profile = _mean_jump(sample.design, y, settings)
+        stage, finding, profile = _mean_jump(
+            sample.design, y, settings, pooled=bandwidth is not None
+        )
+        if method != "paper" and abs(finding.estimate - finding.statistic) > 2 * finding.std_error:
+            warn(
+                f"One regression for the whole border gives a jump of {finding.estimate:.3g}, but "
+                f"comparing the sides stretch by stretch gives {finding.statistic:.3g}: their rows "
+                "lie along different parts of the border. The p-value and the interval rest on "
+                "the second; report corrected_estimate, or leave bandwidth= out."
+            )
         first_stage = None
         if fuzzy is not None:
             finding, first_stage = _per_take_up(sample, y, settings, finding)
@@ -120,27 +130,29 @@ def average_density_jump(
             finding = paper_average_density_jump(sample.design, settings)
             profile = calibrated.profile_alone(stage, settings)
         else:
-            summed = (stage.stretches.size * stage.unit) @ stage.local.weights
-            estimate = float(summed @ stage.sites.value)
-            finding, profile = calibrated.signed_jump(stage, settings, estimate, summed)
+            worth = stage.stretches.size * stage.unit
+            finding, profile = calibrated.signed_jump(stage, settings, worth)
         analysis = "average_density_jump"
         return conclude(analysis, sample, None, settings, stage, finding, profile, warnings)
 
 
-def _mean_jump(design: Design, y: Floats, settings: Settings) -> tuple[Stage, Finding, Profile]:
+def _mean_jump(
+    design: Design, y: Floats, settings: Settings, *, pooled: bool = False
+) -> tuple[Stage, Finding, Profile]:
+    """With `pooled`, the estimate is that of one regression on distance for the whole border."""
     stage = outcome_stage(design, y, settings, peaked=False)
     if settings.method == "paper":
         from geord.analyses.paper_outcome import paper_average_effect
 
         finding = paper_average_effect(design, y, settings)
         return stage, finding, calibrated.profile_alone(stage, settings)
-    bandwidth = (stage.local.bandwidth, stage.local.bandwidth)
-    by_row = jump_weights(
-        design.distance, design.treated, bandwidth, order=1, weights=design.weights
-    )
-    by_site = np.bincount(stage.sites.member + 1, by_row, len(stage.sites) + 1)[1:]
-    estimate = float(by_row @ (y - y.mean()))
-    return stage, *calibrated.signed_jump(stage, settings, estimate, stage.scale * by_site)
+    finding, profile = calibrated.signed_jump(stage, settings, stage.scale * stage.local.share)
+    if pooled:
+        weights = jump_weights(
+            design.distance, design.treated, finding.bandwidth, order=1, weights=design.weights
+        )
+        finding = replace(finding, estimate=float(weights @ (y - y.mean())))
+    return stage, finding, profile
 
 
 def _per_take_up(
@@ -148,7 +160,8 @@ def _per_take_up(
 ) -> tuple[Finding, tuple[float, float]]:
     """The ratio of the two jumps at one bandwidth, and take-up's jump with its standard error."""
     design, name = sample.design, sample.columns["fuzzy"]
-    if settings.bandwidth is None:
+    pooled = settings.bandwidth is not None
+    if not pooled:
         settings = replace(settings, bandwidth=min(outcome.bandwidth) * design.frontier.scale)
         outcome = _mean_jump(design, y, settings)[1]
     assert sample.take_up is not None
@@ -162,12 +175,12 @@ def _per_take_up(
         )
     else:
         take_up = adjusted(sample, sample.take_up, settings)
-        first = _mean_jump(design, take_up, settings)[1]
+        first = _mean_jump(design, take_up, settings, pooled=pooled)[1]
         # The variances of a sum and of a difference give the correlation of the two jumps.
         one, other = y / outcome.std_error, take_up / first.std_error
         plus, minus = (_variance(design, one + sign * other, settings) for sign in (1, -1))
         correlation = (plus - minus) / (plus + minus)
-    if first.estimate == 0:
+    if first.estimate == 0 or first.statistic == 0:
         raise TooFewDataError(
             f"fuzzy={name!r} does not change at the border, so no effect can be put down to it. "
             "Check the column, or leave fuzzy= out."
@@ -184,8 +197,8 @@ def _per_take_up(
         estimate=effect,
         std_error=interval.std_error(effect) / abs(first.estimate),
         interval=interval,
-        statistic=outcome.statistic / first.estimate,
-        null_draws=outcome.null_draws / first.estimate,
+        statistic=outcome.statistic / first.statistic,
+        null_draws=outcome.null_draws / first.statistic,
     )
     return ratio, (first.estimate, first.std_error)
 

@@ -69,35 +69,25 @@ def absolute_jump(stage: Stage, settings: Settings, unit: float) -> tuple[Findin
     return finding, profile
 
 
-def signed_jump(
-    stage: Stage, settings: Settings, estimate: float, weights: Floats
-) -> tuple[Finding, Profile]:
-    """Calibrate an `estimate` that is `weights` times the stage's values.
-
-    Such weights need not cancel a plane that slopes along the border. What a fitted plane adds
-    is taken off the estimate, and off every draw, before they are compared.
-    """
-    sites = stage.sites
-    root = np.sqrt(sites.weight)
-    terms = np.column_stack([sites.coords, np.ones(len(sites)), sites.treated])
-    slopes = np.linalg.pinv(terms * root[:, None])[:-2] * root
-    through_plane = (weights @ sites.coords) @ slopes
-    corrected = float(estimate - through_plane @ sites.value)
-    remainder = (weights - through_plane).astype(np.float32)
-
-    def statistics(columns: Floats) -> list[Floats]:
-        return [np.abs(remainder @ columns)]
-
-    (size,), profile = _null_draws(stage, settings, statistics, abs(corrected))
+def signed_jump(stage: Stage, settings: Settings, worth: Floats) -> tuple[Finding, Profile]:
+    """Estimate the sum of the local jumps, each times its `worth` in the estimate's units."""
+    weights = worth @ stage.local.weights
+    estimate = float(weights @ stage.sites.value)
+    # Single precision holds the weights' pattern, but perhaps not their size.
+    unit = float(np.abs(weights).max())
+    pattern = (weights / unit).astype(np.float32)
+    (size,), profile = _null_draws(
+        stage, settings, lambda columns: [np.abs(pattern @ columns)], abs(estimate) / unit
+    )
     finding = Finding(
         estimate=estimate,
-        std_error=float(np.sqrt(np.mean(size**2))),
-        pvalue=rank_pvalue(abs(corrected), size),
-        interval=SignedJumpInterval(corrected, size),
+        std_error=unit * float(np.sqrt(np.mean(size**2))),
+        pvalue=rank_pvalue(abs(estimate), unit * size),
+        interval=SignedJumpInterval(estimate, unit * size),
         bandwidth=(stage.local.bandwidth, stage.local.bandwidth),
         # The draws' surface has an arbitrary sign, so only their size means anything.
-        null_draws=size * (-1) ** np.arange(len(size)),
-        statistic=corrected,
+        null_draws=unit * size * (-1) ** np.arange(len(size)),
+        statistic=estimate,
     )
     return finding, profile
 
@@ -124,8 +114,12 @@ def _null_draws(
     with progress_bar(settings.draws, "null draws", settings.progress) as bar:
         rows = calibration.draw_until_clear(batch, observed, settings.draws, threads, bar.update)
     used = [jumps[i] for i in sorted(jumps) if i * calibration.BATCH < rows.shape[1]]
-    observed_jumps = stage.local.weights @ stage.sites.value
-    return rows, simultaneous_band(observed_jumps, np.hstack(used), stage.local.evidence)
+    local = stage.local
+    least = np.sqrt(stage.null.variance(local.weights.T))
+    profile = simultaneous_band(
+        local.weights @ stage.sites.value, np.hstack(used), least, local.evidence
+    )
+    return rows, profile
 
 
 def _sign_rule(

@@ -1,4 +1,4 @@
-"""From a method's finding to a `Result` in the user's units, with the cautions it deserves."""
+"""From a method's finding to a `Result` in the user's units."""
 
 from __future__ import annotations
 
@@ -8,21 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from geord._arrays import Bools, Floats
+from geord._arrays import Floats
 from geord._threads import single_threaded_blas
+from geord.analyses.cautions import caution
 from geord.analyses.prepare import Sample
 from geord.analyses.settings import Settings
-from geord.design import Design
-from geord.errors import TooFewDataError, recording, warn
+from geord.errors import TooFewDataError, recording
+from geord.geometry.border import Border
 from geord.inference.finding import Finding
 from geord.inference.profile import Profile
-from geord.inference.sites import first_at_place
 from geord.inference.stage import Stage
 from geord.results import Result
 from geord.scene import Scene
-
-_FEW_PLACES, _FEW_CLUSTERS, _FEW_EVENTS = 25, 30, 10
-_ROWS_PER_PLACE = 3
 
 
 @contextmanager
@@ -47,7 +44,7 @@ def conclude(
     design = sample.design
     scale, dimension = design.frontier.scale, design.coords.shape[1]
     near = np.abs(design.distance) < np.where(design.treated, *finding.bandwidth)
-    _caution(design, y, near)
+    caution(design, y, near, stage, mapped=isinstance(sample.border, Border))
     if not (np.isfinite([finding.estimate, finding.pvalue]).all() and finding.std_error > 0):
         raise TooFewDataError("The data near the border are too thin or too uniform for a test.")
     # A density of the signed distance is per unit of length.
@@ -77,7 +74,7 @@ def conclude(
         _interval=finding.interval,
         _unit=unit,
         _null_draws=finding.null_draws * unit,
-        _statistic=float(finding.statistic * unit),
+        corrected_estimate=float(finding.statistic * unit),
         _scene=scene,
     )
 
@@ -104,37 +101,3 @@ def _recorded(
         },
         "donut": columns["donut"],
     }
-
-
-def _caution(design: Design, y: Floats | None, near: Bools) -> None:
-    """Warn about what makes the rows within the bandwidth count for less than they seem to."""
-    places = np.bincount(design.treated[near & first_at_place(design)], minlength=2)
-    if places.min() < _FEW_PLACES:
-        warn(
-            f"Only {places[1]} treated and {places[0]} control distinct locations lie within the "
-            "bandwidth. The test has little power and its p-value is rough; a large one says "
-            "little."
-        )
-    if near.sum() >= _ROWS_PER_PLACE * places.sum() > 0:
-        warn(
-            f"The {near.sum():,} rows near the border share only {places.sum():,} distinct "
-            "locations. If coordinates were rounded or geocoded to centroids, rows close to the "
-            "border may be on the wrong side, and the density is that of the centroids; use exact "
-            "coordinates, or donut= for an outcome."
-        )
-    if (
-        design.cluster is not None
-        and (count := len(np.unique(design.cluster[near]))) < _FEW_CLUSTERS
-    ):
-        warn(
-            f"Only {count} clusters lie within the bandwidth. With fewer than about "
-            f"{_FEW_CLUSTERS}, the p-value can be too small; use finer clusters if the design "
-            "allows it."
-        )
-    if y is not None and near.sum() > 5 * _FEW_EVENTS:
-        events = int((y[near] != np.median(y[near])).sum())
-        if events < _FEW_EVENTS:
-            warn(
-                f"Only {events} rows within the bandwidth differ from the outcome's usual value, "
-                "too few for the p-value to be trusted. Widen bandwidth=, or add data."
-            )

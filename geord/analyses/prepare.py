@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ def prepare(
         for role, name in (("outcome", outcome), ("take-up", fuzzy), ("weight", weights))
         if name is not None
     }
-    placement = place_rows(data, border, support)
+    placement = place_rows(data, border, support, density=outcome is None)
     if donut is not None and (donut := check_length("donut", donut, zero=True)):
         placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
     for role, values in numbers.items():
@@ -110,10 +110,12 @@ def prepare(
     )
 
 
-def place_rows(data: pd.DataFrame, border: Border | Thresholds, support: Any = None) -> Placement:
+def place_rows(
+    data: pd.DataFrame, border: Border | Thresholds, support: Any = None, *, density: bool = False
+) -> Placement:
     """Put each row on its side of a geographic border or of a threshold rule."""
     if isinstance(border, Thresholds):
-        return border._place(data, support)
+        return border._place(data, support, density=density)
     if not isinstance(border, Border):
         raise InputTypeError(
             f"The border must be a geord.Border or geord.Thresholds, not {type(border).__name__}. "
@@ -124,7 +126,9 @@ def place_rows(data: pd.DataFrame, border: Border | Thresholds, support: Any = N
 
 def column_names(names: Sequence[str] | str | None) -> list[str]:
     """One name, several or none, as a list without repeats."""
-    return [] if names is None else [names] if isinstance(names, str) else [*dict.fromkeys(names)]
+    if names is None:
+        return []
+    return [*dict.fromkeys(names)] if pd.api.types.is_list_like(names) else [cast(str, names)]
 
 
 def _codes(values: pd.Series) -> Ints:

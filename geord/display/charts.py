@@ -145,7 +145,7 @@ def draw_null(result: Result, ax: Axes) -> None:
     name, factor = "Mean absolute jump" if is_test else "Average jump", 1.0
     if result.first_stage is not None:
         name = "Effect of take-up"
-    remarks = ["bias-corrected"] * (number(result._statistic) != number(result.estimate))
+    remarks = ["bias-corrected"] * (number(result.corrected_estimate) != number(result.estimate))
     if result.outcome is None:
         # As in the summary: from a share of the points per unit of distance to points per area.
         factor = (result.n_treated + result.n_control) / result.tested_length
@@ -153,7 +153,7 @@ def draw_null(result: Result, ax: Axes) -> None:
         remarks.insert(0, course.density_unit(result._scene))
     if remarks:
         name += "\n(" + ",\n".join(remarks) + ")"
-    draws, observed = result._null_draws * factor, result._statistic * factor
+    draws, observed = result._null_draws * factor, result.corrected_estimate * factor
     beyond = draws >= observed if is_test else np.abs(draws) >= abs(observed)
     ax.hist(
         [draws[beyond], draws[~beyond]],

@@ -26,6 +26,16 @@ def title(result: Result) -> str:
 
 def verdict(result: Result) -> str:
     """The answer, in a sentence or two."""
+    chance = 2 * (0.05 * 0.95 / result.settings["draws_made"]) ** 0.5
+    if result.method == "paper" or abs(result.pvalue - 0.05) > chance:
+        return _answer(result)
+    return (
+        f"{_answer(result)} The p-value is so close to 0.05 that another seed could put it on "
+        "the other side; more draws would steady it."
+    )
+
+
+def _answer(result: Result) -> str:
     found = result.pvalue <= 0.05
     if not result.analysis.endswith("_test"):
         if found:
@@ -118,8 +128,8 @@ def _estimate_lines(result: Result) -> list[tuple[str, str]]:
     interval = f"{number(lower)} to {number(upper)}"
     pvalue = f"{result.pvalue:.3g} ({'one' if is_test else 'two'}-sided)"
     draws = result.settings["draws_made"]
-    if number(result._statistic) != number(result.estimate):
-        interval += f", around the bias-corrected {number(result._statistic)}"
+    if number(result.corrected_estimate) != number(result.estimate):
+        interval += f", around the bias-corrected {number(result.corrected_estimate)}"
     if result.method != "paper" and result.pvalue * (draws + 1) < 1.5:
         pvalue = f"{pvalue[:-1]}; the smallest that {draws:,} draws can give)"
     lines = [(label, estimate), ("95% interval", interval), ("p-value", pvalue)]

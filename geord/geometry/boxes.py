@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geord._arrays import Bools, Floats
-from geord.design import Projection, Stretches
+from geord.design import Projection, Slabs, Stretches
+from geord.geometry.slabs import corner_slabs
 
 
 def _overlap(lower: Floats, upper: Floats, box: Floats) -> tuple[Floats, Floats]:
@@ -80,6 +81,17 @@ class CornerFrontier:
         if treated == self.corner_is_treated:
             return BoxRegion(self.corner)
         return BoxRegion(self.bounds, self.corner)
+
+    def slabs(self, points: Floats, depth: float, count: int) -> Slabs:
+        room = np.sort((self.bounds - self.cutoff) * self.direction, axis=0)
+        # Rounding must not push a row at the end of a score's range out of its box.
+        turned = np.clip((points - self.cutoff) * self.direction, *room)
+        found = corner_slabs(turned, room, depth, count)
+        return found._replace(
+            centre=found.centre * self.direction + self.cutoff,
+            treated=found.treated == self.corner_is_treated,
+            nearest=found.nearest * self.direction + self.cutoff,
+        )
 
     def project(self, points: Floats) -> Projection:
         # Clipping reaches a face from outside the corner; from inside, the closest face wins.

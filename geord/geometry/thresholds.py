@@ -6,7 +6,7 @@ import math
 import numbers
 import operator
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,11 +14,13 @@ import pandas as pd
 
 from geord._arrays import Floats
 from geord.design import Placement
-from geord.errors import InputError, InputTypeError, TooFewDataError
+from geord.errors import InputError, InputTypeError, TooFewDataError, warn
 from geord.geometry.boxes import CornerFrontier
 from geord.geometry.columns import numeric_column
+from geord.geometry.discrete import offset_to_cutoff, scatter, step_of
 
 MAX_SCORES = 8
+_FEW_VALUES = 20
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -76,7 +78,9 @@ class Thresholds:
         joint = " and " if self._combine == "all" else " or "
         return joint.join(f"{name} {op} {cut:.12g}" for name, (op, cut) in self._rules.items())
 
-    def _place(self, data: pd.DataFrame, support: Any = None) -> Placement:
+    def _place(
+        self, data: pd.DataFrame, support: Any = None, *, density: bool = False
+    ) -> Placement:
         """Place the rows. `support` maps scores to their (lowest, highest) possible value."""
         scores = np.column_stack([numeric_column(data, name, role="score") for name in self._rules])
         limits = self._limits(support)
@@ -90,6 +94,8 @@ class Thresholds:
         met = np.array([_COMPARISONS[op](scores[:, j], cut) for j, (op, cut) in enumerate(rules)])
         treated = met.sum(axis=0) >= (len(rules) if self._combine == "all" else 1)
         frontier = self._frontier_for(scores, limits)
+        if density:
+            scores, frontier = self._unrounded(scores, frontier)
         coords = scores / frontier.scale
         distance, nearest, along = frontier.project(coords)
         return Placement(
@@ -102,6 +108,26 @@ class Thresholds:
             frontier=frontier,
             left_out={reason: int(rows.sum()) for reason, rows in lost.items() if rows.any()},
         )
+
+    def _unrounded(self, scores: Floats, frontier: ScoreFrontier) -> tuple[Floats, ScoreFrontier]:
+        """Spread scores that come in steps over those steps, each row staying on its side.
+
+        Otherwise the rows exactly at a cutoff would look like a jump in the density.
+        """
+        steps, shifts = np.array([step_of(score) for score in scores.T]), np.zeros(len(self._rules))
+        if not steps.any():
+            return scores, frontier
+        for j, (name, (op, cutoff)) in enumerate(self._rules.items()):
+            if steps[j]:
+                above = op in (">=", "<")
+                shifts[j] = offset_to_cutoff(scores[:, j], steps[j], cutoff, tie_is_above=above)
+                if (count := round(np.ptp(scores[:, j]) / steps[j]) + 1) < _FEW_VALUES:
+                    warn(
+                        f"The score {name!r} takes only {count} values, so a slope in its density "
+                        "cannot be told from a jump. The p-value is not to be trusted."
+                    )
+        bounds = frontier.bounds + (shifts + [[-0.5], [0.5]] * steps) / frontier.scale
+        return scores + shifts + scatter(scores, steps), replace(frontier, bounds=bounds)
 
     def _limits(self, support: Any) -> Floats:
         limits = np.full((2, len(self._rules)), np.nan)

@@ -7,12 +7,13 @@ Bends and ends of the border need no correction, since they are in the areas.
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geord._arrays import Bools, Floats
-from geord.design import Design, Frontier
+from geord._arrays import Bools, Floats, Ints
+from geord.design import Design, Frontier, Projection
 from geord.errors import TooFewDataError
 from geord.inference.neighbours import local_sums
 from geord.inference.sites import (
@@ -21,6 +22,7 @@ from geord.inference.sites import (
     Sites,
     cell_keys,
     first_at_place,
+    renumber,
     scramble,
 )
 
@@ -43,52 +45,87 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
     even, and being linear in the count it is unbiased in cells that the border cuts small.
     """
     first = first_at_place(design)
-    in_window = np.abs(design.distance) <= window
-    target = int(np.clip((first & in_window).sum(), _FEWEST_CELLS, _USUAL_CELLS))
-    dimension = design.coords.shape[1]
-    cell = _cell_width(design.frontier, window, target, widest_cell)
-    centres, treated, area, coords = _cells(design.frontier, window, cell)
-    distance, nearest, along = design.frontier.project(coords)
-
-    rows = np.flatnonzero(np.abs(design.distance) <= window + cell * np.sqrt(dimension))
-    home = _home_cells(design.take(rows), centres, treated, coords, cell)
-    kept = np.flatnonzero(distance <= window)
-    kept = kept[scramble(len(kept))]
-    if treated[kept].all() or not treated[kept].any():
-        raise TooFewDataError("One side has no area near the border; widen bandwidth= or support=.")
-    renamed = np.full(len(area) + 1, -1)
-    renamed[kept] = np.arange(len(kept))
-    member = np.full(len(first), -1)
-    member[rows] = renamed[home]
-    coords, area = coords[kept], area[kept]
+    places = (first & (np.abs(design.distance) <= window)).sum()
+    target = int(np.clip(places, _FEWEST_CELLS, _USUAL_CELLS))
+    if design.coords.shape[1] == 2:
+        cells = _grid_cells(
+            design, window, _cell_width(design.frontier, window, target, widest_cell)
+        )
+    else:
+        cells = _slab_cells(design, window, target)
+    coords, area = cells.coords, cells.area
 
     def total(values: Floats | Bools) -> Floats:
-        return np.asarray(np.bincount(member + 1, values, len(kept) + 1)[1:], float)
+        return np.asarray(np.bincount(cells.member + 1, values, len(area) + 1)[1:], float)
 
     mass = total(design.weights) / design.weights.sum()
-    sums = local_sums(coords, np.column_stack([mass, area]), max(window / 2, 3 * cell))
+    if cells.treated.all() or not cells.treated.any() or not mass.any():
+        raise TooFewDataError(
+            "No points lie near the border, or one side has no area there; widen bandwidth= or "
+            "support=."
+        )
+    radius = max(window / 2, 3 * cells.width, 3 * float(np.sqrt(np.median(cells.spread))))
+    sums = local_sums(coords, np.column_stack([mass, area]), radius)
     local = sums[:, 0] / np.maximum(sums[:, 1], area.min())
     root = np.sqrt((1 - _LEVEL_FLOOR) * local + _LEVEL_FLOOR * mass.sum() / area.sum())
     cluster = None
     if design.cluster is not None:
+        rows = np.flatnonzero(cells.member >= 0)
         cluster = design.cluster[rows][cKDTree(design.coords[rows]).query(coords)[1]]
-    fill = area / cell**dimension
+    fill = area / area.max()
     return Sites(
         coords=coords,
-        treated=treated[kept],
-        distance=distance[kept],
-        nearest=nearest[kept],
-        along=along[kept],
+        treated=cells.treated,
+        distance=cells.border.distance,
+        nearest=cells.border.nearest,
+        along=cells.border.along,
         value=mass / area / root + root,
         weight=fill,
         noise=1 / fill,
-        spread=SPREAD_SHARE * dimension * cell**2 / 12 * fill ** (2 / dimension),
+        spread=SPREAD_SHARE * cells.spread,
         places=total(first),
         cluster=cluster,
-        cell=cell,
-        member=member,
+        cell=cells.width,
+        member=cells.member,
         unit=root,
     )
+
+
+class _Cells(NamedTuple):
+    """Cells in scrambled order: `width` is across the border, and `member` each row's cell."""
+
+    coords: Floats
+    treated: Bools
+    border: Projection
+    area: Floats
+    spread: Floats
+    width: float
+    member: Ints
+
+
+def _grid_cells(design: Design, window: float, cell: float) -> _Cells:
+    centres, treated, area, coords = _cells(design.frontier, window, cell)
+    border = design.frontier.project(coords)
+    rows = np.flatnonzero(np.abs(design.distance) <= window + cell * np.sqrt(2))
+    home = np.full(len(design.distance), -1)
+    home[rows] = _home_cells(design.take(rows), centres, treated, coords, cell)
+    kept = np.flatnonzero(border.distance <= window)
+    kept = kept[scramble(len(kept))]
+    border = Projection(*(part[kept] for part in border))
+    member = renumber(home, kept, len(area))
+    return _Cells(coords[kept], treated[kept], border, area[kept], area[kept] / 6, cell, member)
+
+
+def _slab_cells(design: Design, window: float, target: int) -> _Cells:
+    slabs = design.frontier.slabs(design.coords, window, target // 2)
+    kept = scramble(len(slabs.centre))
+    centre, sides, nearest = slabs.centre[kept], slabs.sides[kept], slabs.nearest[kept]
+    distance = np.linalg.norm(centre - nearest, axis=1)
+    border = Projection(distance, nearest, np.full(len(kept), np.nan))
+    area, spread = sides.prod(axis=1), (sides**2).sum(axis=1) / 12
+    member = renumber(slabs.home, kept, len(kept))
+    width = 2 * float(distance.min())
+    return _Cells(centre, slabs.treated[kept], border, area, spread, width, member)
 
 
 def _cell_width(frontier: Frontier, window: float, target: int, widest: float) -> float:
@@ -138,7 +175,7 @@ def _cells(frontier: Frontier, window: float, cell: float) -> tuple[Floats, Bool
 
 def _home_cells(
     rows: Design, centres: Floats, treated: Bools, centroids: Floats, cell: float
-) -> np.ndarray:
+) -> Ints:
     """The cell of each row, or -1 for one that lies beyond them."""
     keys = cell_keys(np.vstack([centres, rows.coords]), np.append(treated, rows.treated), cell)
     known, wanted = keys[: len(centres)], keys[len(centres) :]

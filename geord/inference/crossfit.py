@@ -33,7 +33,9 @@ class Contributions:
         self.home, self.weights = home, local.pooled
         share = local.kernel / np.maximum(local.kernel.sum(axis=1, keepdims=True), 1e-300)
         middle = share @ sites.coords
-        offsets = (sites.coords[None] - middle[:, None]) / local.bandwidth
+        offsets = (sites.coords[None] - middle[:, None]) / min(
+            local.bandwidth, sites.distance.max()
+        )
         moments = (offsets * share[..., None]).transpose(0, 2, 1)
         spread = moments @ offsets + 1e-6 * np.eye(sites.coords.shape[1])
         planes = np.concatenate([share[:, None], np.linalg.solve(spread, moments)], axis=1)

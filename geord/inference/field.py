@@ -49,6 +49,8 @@ class FieldFit:
         In multiples of `noise`: each site's own variance, and the variance that a cluster shares.
     residual
         Each site's standardised error when its neighbours on the same side predict it.
+    difference
+        That error, scaled to be the site's noise if the values are smooth apart from noise.
     local_scale
         The root mean square of those residuals around each site, on both sides alike.
     """
@@ -60,6 +62,7 @@ class FieldFit:
     nugget: Floats
     shock: float
     residual: Floats
+    difference: Floats
     local_scale: Floats
 
     @property
@@ -69,7 +72,7 @@ class FieldFit:
 
     def take(self, index: Ints) -> FieldFit:
         """The same fit, for some of the sites."""
-        names = ("nugget", "residual", "local_scale")
+        names = ("nugget", "residual", "difference", "local_scale")
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
 
@@ -102,6 +105,8 @@ def fit_field(sites: Sites) -> FieldFit:
     hoods = Neighbourhoods(sites.coords, sites.spread, around, likelihood.group)
     (chain,) = hoods.chains(ranges[best[0]], sills[best][None], nugget, share)
     (residual,) = whiten(likelihood.columns[-1, hoods.members][None], *chain[1:])
+    borrowed = (chain.coefficients**2 * nugget[around.T]).sum(axis=0)
+    difference = residual * chain.deviations * np.sqrt(nugget / (nugget + borrowed))
     residual /= np.sqrt(np.mean(residual**2)) or 1.0
     squares = np.column_stack([residual**2, np.ones(len(sites))])
     sums = local_sums(sites.coords, squares, _LOCAL_RADIUS * spacing) + _PRIOR_SITES
@@ -114,6 +119,7 @@ def fit_field(sites: Sites) -> FieldFit:
         nugget=nugget if clustered else nugget + share,
         shock=share if clustered else 0.0,
         residual=residual,
+        difference=difference,
         local_scale=np.sqrt(sums[:, 0] / sums[:, 1]),
     )
 

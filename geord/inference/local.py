@@ -88,10 +88,13 @@ class LocalFitter:
     def fit(self, bandwidth: float, core: float) -> LocalJumps:
         sites, centres = self.sites, self.stretches.centre
         width = self.width(min(bandwidth, _REACH_IN_CORES * core))
-        reach = max(bandwidth, width)
-        terms = np.column_stack(
-            [np.ones(len(sites)), sites.coords / reach, sites.distance / bandwidth, sites.treated]
-        )
+        depth = min(bandwidth, sites.distance.max())
+        reach = max(depth, width)
+        slopes = [sites.coords / reach, sites.distance / depth]
+        if self.counts and self.rank > 1:
+            # Slabs are so wide that the slope along one face says nothing of that across another.
+            slopes.append(np.where(sites.treated, 1, -1) * sites.distance / depth)
+        terms = np.column_stack([np.ones(len(sites)), *slopes, sites.treated])
         across = sites.weight * np.maximum(1 - (sites.distance / bandwidth) ** 2, 0)
         across /= 1 + (sites.distance / core) ** 2
         weight, gram, tally = _local_sums(
@@ -101,8 +104,8 @@ class LocalFitter:
         if self.counts:
             evidence &= tally[:, 6] > 0
         # A trace of ridge lets collinear sites through to the check on the variance below.
-        slopes = np.arange(terms.shape[1])
-        gram[:, slopes, slopes] += 1e-10 * gram[:, :1, 0] + (gram[:, :1, 0] == 0)
+        diagonal = np.arange(terms.shape[1])
+        gram[:, diagonal, diagonal] += 1e-10 * gram[:, :1, 0] + (gram[:, :1, 0] == 0)
         weights = (np.linalg.inv(gram)[:, -1] @ terms.T) * weight
         variance = weights**2 @ (1 / sites.weight)
         with np.errstate(divide="ignore", invalid="ignore"):

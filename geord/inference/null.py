@@ -52,7 +52,9 @@ class NullModel:
         self.surface = surface
         chance = fit.probability * (fit.probability.sum(axis=1, keepdims=True) > _NEGLIGIBLE)
         self.chance = chance / chance.sum()
-        self.site_noise = (np.abs(fit.residual) * np.sqrt(fit.nugget)).astype(np.float32)
+        # With no field in the draws, the noise must hold what the fit put down to the field.
+        own = fit.residual * np.sqrt(fit.nugget) if surface is None else fit.difference
+        self.site_noise = np.abs(own).astype(np.float32)
         self.chains = {}
         if surface is None:
             everywhere, bare = np.zeros(len(sites), np.int64), np.zeros(len(sites))
@@ -93,7 +95,8 @@ class NullModel:
         noise = np.sqrt(fit.noise.ravel()[picks], dtype=np.float32)
         columns = _normals(_bytes(n, count, rng))
         columns *= self.site_noise[:, None]
-        columns *= noise
+        if self.surface is None:
+            columns *= noise
         if self.cluster is not None and fit.shock:
             shocks = rng.standard_normal((self.cluster.max() + 1, count), np.float32)
             columns += (np.float32(np.sqrt(fit.shock)) * noise * shocks)[self.cluster]

@@ -65,13 +65,18 @@ class Sites:
 
     def take(self, index: Ints) -> Sites:
         """Some of the sites; rows of the others belong to none."""
-        renamed = np.full(len(self) + 1, -1)
-        renamed[index] = np.arange(len(index))
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         parts = {
             name: part[index] for name, part in parts.items() if name != "member" and np.ndim(part)
         }
-        return replace(self, member=renamed[self.member], **parts)
+        return replace(self, member=renumber(self.member, index, len(self)), **parts)
+
+
+def renumber(member: Ints, kept: Ints, count: int) -> Ints:
+    """Each row's place among the `kept` of `count` sites, or -1."""
+    renamed = np.full(count + 1, -1)
+    renamed[kept] = np.arange(len(kept))
+    return renamed[member]
 
 
 def scramble(count: int) -> Ints:

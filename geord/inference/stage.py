@@ -13,7 +13,7 @@ import numpy as np
 
 from geord._arrays import Bools, Floats, Ints
 from geord.design import Design, Stretches
-from geord.errors import TooFewDataError
+from geord.errors import InputError, TooFewDataError
 from geord.inference.field import fit_field
 from geord.inference.local import LocalFitter, LocalJumps
 from geord.inference.null import NullModel, smooth_surface
@@ -24,6 +24,9 @@ FEWEST_PLACES = 10
 # The model is fitted within this many bandwidths of the border, where the data allow it.
 _WINDOW = 1.25
 _FEWEST_IN_WINDOW = 600
+
+# Sites of different clusters cannot be merged, so with many clusters the window closes in instead.
+_USUAL_LIMIT, _HARD_LIMIT = 15_000, 100_000
 _CELLS_PER_BANDWIDTH = 2.5
 
 # A hair over 8, so that rounding cannot narrow the bandwidth at the third halving of the core.
@@ -65,6 +68,12 @@ def set_stage(
     bandwidth = bandwidth and bandwidth / design.frontier.scale
     first = first_at_place(design)
     depths = [np.sort(np.abs(design.distance[first & (design.treated == s)])) for s in (1, 0)]
+    furthest = max(depth[-1] for depth in depths)
+    if bandwidth and bandwidth > 100 * furthest:
+        raise InputError(
+            f"bandwidth= is far beyond the last row, at {furthest * design.frontier.scale:.3g}. "
+            "It is in metres on a map, and in scaled scores with Thresholds."
+        )
     widest = bandwidth or _widest_bandwidth(depths)
     both = np.concatenate(depths)
     enough = min(_FEWEST_IN_WINDOW, len(both)) - 1
@@ -74,6 +83,14 @@ def set_stage(
         window = _WINDOW * bandwidth
     for _ in range(4):
         sites = make_sites(window, bandwidth / _CELLS_PER_BANDWIDTH if bandwidth else np.inf)
+        while not bandwidth and len(sites) > _USUAL_LIMIT:
+            window *= 0.8 * _USUAL_LIMIT / len(sites)
+            sites, narrowest_window = make_sites(window, np.inf), min(narrowest_window, window)
+        if len(sites) > _HARD_LIMIT:
+            raise InputError(
+                f"This bandwidth= and cluster= leave {len(sites):,} separate places to model; the "
+                f"limit is {_HARD_LIMIT:,}. Leave bandwidth= out, or use larger clusters."
+            )
         stage = _fit(design, sites, bandwidth, min(widest, window), counts, peaked)
         closer = max(_WINDOW * stage.local.bandwidth, narrowest_window)
         if bandwidth or (both <= window).sum() <= MOST_SITES or closer > window / 2:
@@ -111,7 +128,8 @@ def _fit(
     if min(sites.treated.sum(), (~sites.treated).sum()) < FEWEST_PLACES // 2:
         raise TooFewDataError(_NO_EVIDENCE)
     centred = sites.value - np.average(sites.value, weights=sites.weight)
-    scale = float(np.sqrt(np.average(centred**2, weights=sites.weight)))
+    peak = float(np.abs(centred).max()) or 1.0
+    scale = peak * float(np.sqrt(np.average((centred / peak) ** 2, weights=sites.weight)))
     if scale <= 1e-13 * np.abs(sites.value).max():
         raise TooFewDataError(
             "The values do not vary near the border, so there is nothing to test; check the "
@@ -121,6 +139,8 @@ def _fit(
     null = NullModel(sites, fit_field(sites))
     stretches = design.frontier.stretches(int(np.clip(len(sites) / 25, 24, 80)))
     fitter = LocalFitter(sites, stretches, counts=counts)
+    if counts and not fixed:
+        widest = min(widest, float(sites.distance.max()) + sites.cell / 2)
     local = _least_error(fitter, null, _kernels(widest, fixed is not None, peaked, sites.cell))
     if not local.evidence.any():
         raise TooFewDataError(_NO_EVIDENCE)
@@ -172,6 +192,7 @@ def _weights_by_part(sites: Sites, local: LocalJumps, parts: Bools) -> Floats:
 
 
 _NO_EVIDENCE = (
-    "No stretch of the border has enough distinct locations on both sides of it to estimate a "
-    "jump. Look at border.plot() with the points on it; if bandwidth= was given, widen it."
+    "No stretch of the border has enough distinct locations on both sides of it, at varied "
+    "distances, to estimate a jump. Look at border.plot() with the points on it; "
+    "if bandwidth= was given, widen it."
 )
