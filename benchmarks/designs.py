@@ -245,3 +245,10 @@ def weak_take_up(rng: np.random.Generator) -> Draw:
     took_up = 1.0 * (keenness > 0.13 - 0.26 * (xy > 0).all(axis=1))
     points = draw.points.assign(y=draw.points["y"] + took_up + keenness, took_up=took_up)
     return Draw(points, draw.border, 1.0, options={"fuzzy": "took_up"})
+
+
+def towns(rng: np.random.Generator) -> Draw:
+    """The synthetic towns, whose large jumps have a mean of exactly zero."""
+    houses, areas = geord.datasets.synthetic_towns(1000, seed=int(rng.integers(2**31)))
+    border = geord.Border.from_frame(areas, by="name", treated="Eastmere")
+    return Draw(houses.assign(y=houses["log_price"]), border)

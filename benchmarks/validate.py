@@ -112,6 +112,7 @@ STUDIES = [
     Study("density", "cluster= (null)", d.clustered, 500),
     Study("average", "Paper DGP 2 (null)", _null, 500),
     Study("average", "Lucas placebo (null)", d.placebo, 1000, **_real),
+    Study("average", "Towns, jumps that cancel (null)", d.towns, 500),
     Study("average", "fuzzy=, weak first stage", d.weak_take_up, 500),
     Study("average density", "Paper DGP 2 (null)", _null, 500),
     Study("average density", "Lucas placebo (null)", d.placebo, 1000, **_real),

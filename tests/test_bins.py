@@ -16,9 +16,11 @@ def gap(result, *, aligned):
     return right.fit[0] - left.fit[0]
 
 
-def test_the_pooled_gap_is_the_average_effect():
+def test_the_pooled_gap_is_the_average_effect_at_a_fixed_bandwidth():
     sales, border = cases.towns()
-    result = geord.average_effect(sales, "log_price", border, weights="floor_area", **QUICK)
+    result = geord.average_effect(
+        sales, "log_price", border, weights="floor_area", bandwidth=900, **QUICK
+    )
     assert gap(result, aligned=False) == pytest.approx(result.estimate)
 
 
@@ -48,6 +50,7 @@ def test_rows_without_a_sign_are_not_aligned():
     assert right.fit[0] - left.fit[0] == pytest.approx(-0.4, abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:The points lie on a regular grid")
 def test_an_even_density_is_flat_around_an_enclave_and_a_lake():
     centre = np.array([400_000, 4_950_000])
     town, county = shapely.Point(centre).buffer(600), shapely.box(*centre - 1500, *centre + 1500)

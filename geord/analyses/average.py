@@ -146,13 +146,26 @@ def _mean_jump(
 
         finding = paper_average_effect(design, y, settings)
         return stage, finding, calibrated.profile_alone(stage, settings)
-    finding, profile = calibrated.signed_jump(stage, settings, stage.scale * stage.local.share)
+    worth, drift = stage.scale * stage.local.share, stage.scale * _drift(stage)
+    finding, profile = calibrated.signed_jump(stage, settings, worth, drift=drift)
     if pooled:
         weights = jump_weights(
             design.distance, design.treated, finding.bandwidth, order=1, weights=design.weights
         )
         finding = replace(finding, estimate=float(weights @ (y - y.mean())))
     return stage, finding, profile
+
+
+def _drift(stage: Stage) -> float:
+    """How far the mean jump moves with where the rows happened to fall, if the jump varies.
+
+    A stretch's weight is its precision, to which each site adds its share of the variance.
+    """
+    sites, local = stage.sites, stage.local
+    jumps = local.weights @ sites.value
+    apart = np.where(local.evidence, jumps - local.share @ jumps, 0)[stage.home]
+    part = local.pooled**2 / sites.weight
+    return float(np.sqrt(((part * apart) ** 2 / np.maximum(sites.places, 1)).sum()) / part.sum())
 
 
 def _per_take_up(

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import joblib
 import numpy as np
+from scipy.special import ndtri
 
 from geord._arrays import Floats, Ints
 from geord._progress import progress_bar
@@ -20,6 +21,7 @@ from geord.inference.crossfit import Contributions, SignRule, SmoothedSigns, cro
 from geord.inference.finding import Finding
 from geord.inference.folds import assign_folds
 from geord.inference.profile import Profile, simultaneous_band
+from geord.inference.sites import scramble
 from geord.inference.stage import Stage
 
 # The band is settled long before a very small p-value is.
@@ -69,16 +71,25 @@ def absolute_jump(stage: Stage, settings: Settings, unit: float) -> tuple[Findin
     return finding, profile
 
 
-def signed_jump(stage: Stage, settings: Settings, worth: Floats) -> tuple[Finding, Profile]:
-    """Estimate the sum of the local jumps, each times its `worth` in the estimate's units."""
+def signed_jump(
+    stage: Stage, settings: Settings, worth: Floats, *, drift: float = 0.0
+) -> tuple[Finding, Profile]:
+    """Estimate the sum of the local jumps, each times its `worth` in the estimate's units.
+
+    `drift` is the standard deviation of an error that the null model knows nothing of.
+    """
     weights = worth @ stage.local.weights
     estimate = float(weights @ stage.sites.value)
     # Single precision holds the weights' pattern, but perhaps not their size.
     unit = float(np.abs(weights).max())
     pattern = (weights / unit).astype(np.float32)
-    (size,), profile = _null_draws(
-        stage, settings, lambda columns: [np.abs(pattern @ columns)], abs(estimate) / unit
-    )
+
+    def statistics(columns: Floats) -> list[Floats]:
+        count = columns.shape[1]
+        extra = drift / unit * ndtri((scramble(count) + 0.5) / count)
+        return [np.abs(pattern @ columns + extra)]
+
+    (size,), profile = _null_draws(stage, settings, statistics, abs(estimate) / unit)
     finding = Finding(
         estimate=estimate,
         std_error=unit * float(np.sqrt(np.mean(size**2))),
