@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
 from benchmarks.designs import Draw, coordinates
 
@@ -22,14 +23,21 @@ def _silenced() -> Iterator[None]:
         yield
 
 
-def rd2d_bands(draw: Draw) -> bool:
-    """Whether a uniform band at 79 evenly spaced border points excludes zero anywhere."""
+def rd2d_bands(draw: Draw, *, everywhere: bool = False) -> bool:
+    """Whether a uniform band at 79 evenly spaced border points excludes zero anywhere.
+
+    A careful user would skip points with no data beside them. So unless `everywhere`, a point
+    needs 10 rows from each side within a tenth of the border's length.
+    """
     import rd2d
 
     xy, line = coordinates(draw.points), draw.border.line
     treated = shapely.intersects_xy(draw.border.treated, *xy.T)
     steps = np.arange(1, POINTS + 1) / (POINTS + 1)
     at = shapely.get_coordinates(shapely.line_interpolate_point(line, steps, normalized=True))
+    if not everywhere:
+        reach = [cKDTree(xy[side]).query(at, 10)[0][:, -1] for side in (treated, ~treated)]
+        at = at[np.maximum(*reach) < line.length / 10]
     with _silenced():
         fit = rd2d.rd2d(draw.points["y"].to_numpy(), xy, treated * 1.0, at, params_cov="main")
         bands = fit.summary(cbands="main").tables["main"]

@@ -45,7 +45,7 @@ def peers() -> None:
             null, jump = (designs.paper(rng, "outcome", dgp, n) for dgp in (2, 1))
             sorting = designs.paper(rng, "density", 1, n)
             work = [
-                partial(rd2d_bands, null),
+                partial(rd2d_bands, null, everywhere=True),
                 partial(geord.outcome_test, null.points, "y", null.border, seed=seed),
                 partial(geord.density_test, null.points, null.border, seed=seed),
                 partial(geord.outcome_test, jump.points, "y", jump.border, seed=seed),

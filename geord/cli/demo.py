@@ -14,7 +14,7 @@ In the north, Eastmere's side is dearer and has more sales; in the south,
 it is the other way round. Both jumps cancel on average along the border."""
 
 _CLOSING = """\
-The usual estimates, on signed distance to the border, average over it:
+The usual estimates average over the whole border:
   log price  p = {outcome.pvalue:.2g}
   density    p = {density.pvalue:.2g}
 
