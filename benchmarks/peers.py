@@ -38,6 +38,8 @@ def rd2d_bands(draw: Draw, *, everywhere: bool = False) -> bool:
     if not everywhere:
         reach = [cKDTree(xy[side]).query(at, 10)[0][:, -1] for side in (treated, ~treated)]
         at = at[np.maximum(*reach) < line.length / 10]
+    # In metres rd2d's standard errors collapse, and it rejects nearly always.
+    xy, at = ((points - xy.mean(axis=0)) / line.length for points in (xy, at))
     with _silenced():
         fit = rd2d.rd2d(draw.points["y"].to_numpy(), xy, treated * 1.0, at, params_cov="main")
         bands = fit.summary(cbands="main").tables["main"]
