@@ -1,6 +1,6 @@
 """Time the two tests beside rd2d, and measure how time and memory grow.
 
-    python benchmarks/speed.py [peers] [scale] [startup]
+    python benchmarks/speed.py [scale] [peers] [startup]
 
 Times are wall-clock medians at default settings, with compiled code warm. Run it on an idle
 machine.
@@ -90,8 +90,9 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, scale, startup)}
+    # A child process starts with its parent's peak memory, so `scale` must run before `peers`.
+    parts = {part.__name__: part for part in (scale, peers, startup)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    for name in parser.parse_args().parts:
+    for name in sorted(parser.parse_args().parts, key=list(parts).index):
         parts[name]()
