@@ -252,3 +252,13 @@ def towns(rng: np.random.Generator) -> Draw:
     houses, areas = geord.datasets.synthetic_towns(1000, seed=int(rng.integers(2**31)))
     border = geord.Border.from_frame(areas, by="name", treated="Eastmere")
     return Draw(houses.assign(y=houses["log_price"]), border)
+
+
+def wave(rng: np.random.Generator, *, height: float) -> Draw:
+    """One smooth wave across a straight border, `height` noise deviations tall; no jump.
+
+    The border runs along the wave's steepest line, where it is most like a step.
+    """
+    xy = rng.uniform(-1, 1, (1000, 2))
+    y = height * np.sin(np.pi * xy[:, 0]) + rng.standard_normal(1000)
+    return Draw(frame(xy, y=y), geord.Border(shapely.box(0, -1, 1, 1), shapely.box(-1, -1, 0, 1)))

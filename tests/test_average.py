@@ -27,8 +27,7 @@ def test_the_estimate_is_rdrobusts_at_a_fixed_bandwidth(fuzzy, method, columns):
     ours = points.geord.average_effect("y", border, bandwidth=0.4, method=method, seed=0, **columns)
     assert ours.estimate == pytest.approx(theirs.coef.iloc[0, 0], abs=1e-8)
     assert ours.bandwidth == pytest.approx((0.4, 0.4))
-    if method != "paper":
-        assert ours.std_error == pytest.approx(theirs.se.iloc[0, 0], rel=0.3)
+    assert ours.std_error == pytest.approx(theirs.se.iloc[2, 0], rel=0.3)
 
 
 def test_jumps_that_cancel_escape_the_average_but_not_the_global_test():

@@ -51,3 +51,7 @@ def test_rough_outcomes_fool_the_independent_method_but_not_the_spatial_one():
 
 def test_clumps_do_not_pass_for_sorting():
     assert rate(geord.density_test, clumped_points) <= 0.15
+
+
+def test_a_smooth_wave_across_the_border_is_no_jump():
+    assert rate(geord.outcome_test, lambda rng: designs.wave(rng, height=2)) <= 0.15

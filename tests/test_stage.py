@@ -115,3 +115,13 @@ def test_cells_hold_all_the_area_and_all_the_points():
     assert (sites.treated[sites.member] == design.treated).all()
     assert sites.places.sum() == len(design.treated)
     assert area @ ((sites.value - sites.unit) * sites.unit) == pytest.approx(1)
+
+
+def test_the_curve_removes_a_cubic_in_the_distance_and_leaves_a_step_a_kink_and_a_plane():
+    _, stage = stage_of(rough(0, share=0))
+    sites = stage.sites
+    signed = np.where(sites.treated, 1, -1) * sites.distance
+    kept = 1 + sites.coords @ [2, -1] + 0.7 * sites.treated + 3 * sites.distance
+    np.testing.assert_allclose(
+        stage.curve.removed_from(kept + signed**2 - 4 * signed**3), kept, atol=1e-8
+    )

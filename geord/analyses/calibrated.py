@@ -116,7 +116,7 @@ def _null_draws(
     jumps: dict[int, Floats] = {}
 
     def batch(index: int, size: int) -> Floats:
-        columns = stage.null.draw(size, settings.rng(f"null {index}"))
+        columns = stage.draw(size, settings.rng(f"null {index}"))
         if index * calibration.BATCH < _BAND_DRAWS:
             jumps[index] = weights @ columns
         return np.array(statistics(columns), dtype=float)
@@ -141,6 +141,6 @@ def _sign_rule(
 
         return linear_signs(stage, settings, folds)
     # A stream that ignores the seed, since this only sets a threshold.
-    terms = contributions(stage.null.draw(64, np.random.default_rng(0)))
+    terms = contributions(stage.draw(64, np.random.default_rng(0)))
     sums = (stage.home == np.arange(len(stage.stretches.size))[:, None]) @ terms
     return SmoothedSigns(stage.stretches.centre, stage.local, sums)

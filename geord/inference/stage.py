@@ -14,6 +14,7 @@ import numpy as np
 from geord._arrays import Bools, Floats, Ints
 from geord.design import Design, Stretches
 from geord.errors import InputError, TooFewDataError
+from geord.inference.curvature import Curve, fit_curve
 from geord.inference.field import fit_field
 from geord.inference.local import LocalFitter, LocalJumps
 from geord.inference.null import NullModel, smooth_surface
@@ -43,6 +44,12 @@ class Stage:
     stretches: Stretches
     home: Ints
     local: LocalJumps
+    curve: Curve | None = None
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Null values, with the curve taken out of them as it was out of the sites' own."""
+        columns = self.null.draw(count, rng)
+        return columns if self.curve is None else self.curve.removed_from(columns)
 
     @property
     def unit(self) -> Floats:
@@ -96,7 +103,15 @@ def set_stage(
         if bandwidth or (both <= window).sum() <= MOST_SITES or closer > window / 2:
             break
         window = closer
-    return _within_bandwidth(stage, spatial)
+    stage = _within_bandwidth(stage, spatial)
+    sites, reach = stage.sites, stage.local.bandwidth
+    # Slabs are too thin for a curve to matter, and have too few layers to show one.
+    if counts and sites.coords.shape[1] > 2:
+        return stage
+    curve = fit_curve(
+        sites, stage.null, reach, layers=2 * reach / sites.cell if sites.cell else np.inf
+    )
+    return replace(stage, sites=replace(sites, value=curve.removed_from(sites.value)), curve=curve)
 
 
 def _within_bandwidth(stage: Stage, spatial: bool) -> Stage:
