@@ -98,7 +98,7 @@ TWINS = {
     "trailing delimiters": lines(HEAD, *(row + "," for row in ROWS)),
     "header spelling": lines(" PRICE ,Longitude (deg),LAT", *ROWS),
     "cell of two lines": lines("street," + HEAD, *('"1 Elm St,\nTown, OH",' + r for r in ROWS)),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "zip": zipped(sales=CLEAN),
 }
 
@@ -171,7 +171,7 @@ def test_notes_and_short_rows_are_announced(read, content, message):
         (b"PK\x03\x04junk", {}, "damaged or cut short"),
         (b"PAR1junk", {}, "damaged or cut short"),
         (b"<stata_dta>junk", {}, "not a Stata file"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "damaged or cut short"),
         (zipped(a=CLEAN, b=CLEAN), {}, "holds 2 tables"),
         (CLEAN[:-9], {}, "Line 4 .* cut short"),
         (CLEAN.replace("1200", "1,200"), {}, "Line 2 .* has 4 cells, but the header has 3"),
