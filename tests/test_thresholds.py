@@ -74,6 +74,7 @@ def test_jumps_are_found_in_more_dimensions_whatever_the_scores_units(d):
     assert scaled.estimate == pytest.approx(1024 * result.estimate)
 
 
+@pytest.mark.filterwarnings("ignore:.*takes only")
 def test_a_row_at_the_cutoff_follows_the_comparison_and_lost_rows_are_counted():
     table = pd.DataFrame({"a": [0, -1, 1, np.nan, 9], "b": [1, 1, -1, 1, 1]})
     for comparison, treated in (("<", False), ("<=", True)):
@@ -135,3 +136,63 @@ def test_whole_number_scores_pile_up_at_no_cutoff(rule):
     assert spread.frontier.region(False).contains(spread.coords[~spread.treated]).all()
     result = geord.average_density_jump(marks, border, seed=0, draws=199)
     assert abs(result.estimate) < 3 * result.std_error
+
+
+def rounded(n=3000):
+    rng = np.random.default_rng(1)
+    return pd.DataFrame({"a": rng.uniform(0.5, 0.9, n).round(2), "b": rng.uniform(-1, 1, n)})
+
+
+def cut(comparison="<", cutoff=0.7, **options):
+    return geord.Thresholds({"a": (comparison, cutoff), "b": (">", 0)}, **options)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
+@pytest.mark.parametrize("rule", [("<", 0.7), (">=", 0.7), ("<=", 0.6), (">", 0.6)])
+def test_single_precision_scores_are_placed_as_their_decimals(dtype, rule):
+    table = rounded()
+    table.loc[0, "a"] = np.nan
+    for density in (False, True):
+        double = cut(*rule)._place(table, density=density)
+        single = cut(*rule)._place(table.astype({"a": dtype}), density=density)
+        np.testing.assert_array_equal(single.treated, double.treated)
+        np.testing.assert_array_equal(single.distance, double.distance)
+
+
+@pytest.mark.parametrize("value", [70 * 0.01, float(np.float32(0.7))])
+def test_rows_that_miss_the_cutoff_by_rounding_are_warned_of(value):
+    table = rounded().replace({"a": {0.7: value}})
+    count = (table["a"] == value).sum()
+    for comparison in ("<", "<="):
+        with pytest.warns(geord.GeordWarning, match=f"In {count} rows 'a' misses its cutoff"):
+            placed = cut(comparison)._place(table, density=True)
+        assert placed.frontier.region(True).contains(placed.coords[placed.treated]).all()
+
+
+def test_noise_in_the_last_digit_does_not_hide_a_scores_steps():
+    table = rounded()
+    noisy = table.copy()
+    noisy.loc[(table.index % 2 == 0) & (table["a"] != 0.7), "a"] += 1e-16
+    assert noisy["a"].nunique() > table["a"].nunique()
+    assert geord.density_test(noisy, cut(), seed=0, draws=199).pvalue > 0.05
+
+
+def test_rounding_that_is_not_in_equal_steps_is_warned_of():
+    table = rounded()
+    with pytest.warns(geord.GeordWarning, match="rows share the value .* of 'a'"):
+        cut(cutoff=np.log(0.7))._place(table.assign(a=np.log(table["a"])), density=True)
+    table.loc[0, "a"] = 0.61234
+    with pytest.warns(geord.GeordWarning, match="rows share the value .* of 'a'"):
+        cut()._place(table, density=True)
+
+
+def test_lopsided_and_yes_or_no_scores_are_warned_of():
+    table = rounded()
+    coded = table.assign(a=table["a"].mask(table.index < 5, -999))
+    for data, rule, message in [
+        (coded, cut(), "times as spread out in 'b' as in 'a'"),
+        (table.assign(b=table["b"] * 30_000), cut(scale=1), "times as spread out in 'b' as in 'a'"),
+        (table.assign(b=np.sign(table["b"])), cut(), "'b' takes only 2 values"),
+    ]:
+        with pytest.warns(geord.GeordWarning, match=message):
+            rule._place(data)

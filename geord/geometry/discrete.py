@@ -6,21 +6,41 @@ import numpy as np
 
 from geord._arrays import Floats
 
+# Arithmetic leaves errors below this share of a number.
+ROUNDING = 1e-13
+
+
+def as_written(values: Floats) -> Floats:
+    """Single-precision numbers as the decimals that they stand for: 0.7, not 0.69999999."""
+    levels, index = np.unique(values.astype(np.float32), return_inverse=True)
+    return levels.astype(str).astype(float)[index]
+
+
+def heap_near(values: Floats, cutoff: float) -> tuple[float, int]:
+    """The commonest value among the tenth of the rows nearest the cutoff, and its count."""
+    gap = np.abs(values - cutoff)
+    levels, counts = np.unique(values[gap <= np.quantile(gap, 0.1)], return_counts=True)
+    return float(levels[counts.argmax()]), int(counts.max())
+
 
 def step_of(values: Floats) -> float:
     """The step of a score whose values repeat on an even ladder; zero for any other."""
-    levels = np.unique(values)
-    if not 1 < len(levels) < 0.9 * len(values):
+    gaps = np.diff(np.unique(values))
+    # 0.57 and 57 * 0.01 differ in their last digit, but are one rung.
+    gaps = gaps[gaps > ROUNDING * np.abs(values).max()]
+    if not 1 < len(gaps) + 1 < 0.9 * len(values):
         return 0.0
-    gaps = np.diff(levels)
     steps = gaps / gaps.min()
     return float(gaps.min()) if np.abs(steps - steps.round()).max() < 0.01 else 0.0
 
 
 def offset_to_cutoff(values: Floats, step: float, cutoff: float, *, tie_is_above: bool) -> float:
     """What to add to the ladder so that the cutoff lies midway between two of its rungs."""
-    above = values[values >= cutoff if tie_is_above else values > cutoff].min()
+    is_above = values >= cutoff if tie_is_above else values > cutoff
+    above, below = values[is_above].min(), values[~is_above].max()
     empty_rungs = np.floor((above - cutoff) / step + (1e-6 if tie_is_above else -1e-6))
+    # Rounding must not carry an occupied rung across the cutoff.
+    empty_rungs = np.clip(empty_rungs, 0, max(round((above - below) / step) - 1, 0))
     return float(cutoff - (above - (empty_rungs + 0.5) * step))
 
 

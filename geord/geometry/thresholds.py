@@ -16,11 +16,21 @@ from geord._arrays import Floats
 from geord.design import Placement
 from geord.errors import InputError, InputTypeError, TooFewDataError, warn
 from geord.geometry.boxes import CornerFrontier
-from geord.geometry.columns import numeric_column
-from geord.geometry.discrete import offset_to_cutoff, scatter, step_of
+from geord.geometry.columns import column, numeric_column
+from geord.geometry.discrete import (
+    ROUNDING,
+    as_written,
+    heap_near,
+    offset_to_cutoff,
+    scatter,
+    step_of,
+)
 
 MAX_SCORES = 8
-_FEW_VALUES = 20
+_FEW_VALUES, _FEW_FOR_AN_OUTCOME = 20, 5
+
+# How many times one scaled score may be as spread out as another: by default, and with scale=.
+_LOPSIDED, _LOPSIDED_BY_CHOICE = 10, 100
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -82,7 +92,7 @@ class Thresholds:
         self, data: pd.DataFrame, support: Any = None, *, density: bool = False
     ) -> Placement:
         """Place the rows. `support` maps scores to their (lowest, highest) possible value."""
-        scores = np.column_stack([numeric_column(data, name, role="score") for name in self._rules])
+        scores = np.column_stack([_score(data, name) for name in self._rules])
         limits = self._limits(support)
         finite = np.isfinite(scores).all(axis=1)
         usable = finite & ~((scores < limits[0]) | (scores > limits[1])).any(axis=1)
@@ -94,6 +104,7 @@ class Thresholds:
         met = np.array([_COMPARISONS[op](scores[:, j], cut) for j, (op, cut) in enumerate(rules)])
         treated = met.sum(axis=0) >= (len(rules) if self._combine == "all" else 1)
         frontier = self._frontier_for(scores, limits)
+        self._caution(scores, frontier.scale, density=density)
         if density:
             scores, frontier = self._unrounded(scores, frontier)
         coords = scores / frontier.scale
@@ -109,12 +120,34 @@ class Thresholds:
             left_out={reason: int(rows.sum()) for reason, rows in lost.items() if rows.any()},
         )
 
+    def _caution(self, scores: Floats, scale: Floats, *, density: bool) -> None:
+        """Warn of scores whose sides or distances may not be what the user takes them for."""
+        for (name, (_, cutoff)), score in zip(self._rules.items(), scores.T, strict=True):
+            _warn_of_near_ties(name, score, cutoff)
+            if not density and (count := len(pd.unique(score))) < _FEW_FOR_AN_OUTCOME:
+                warn(
+                    f"The score {name!r} takes only {count} values, so its own effect can pass for "
+                    "a jump at its cutoff. The p-value is not to be trusted."
+                )
+        spread = np.ptp(np.quantile(scores, [0.1, 0.9], axis=0), axis=0) / scale
+        limit = _LOPSIDED_BY_CHOICE if self._scale else _LOPSIDED
+        if spread.max() > limit * spread.min() > 0:
+            narrow, wide = (list(self._rules)[j] for j in (spread.argmin(), spread.argmax()))
+            warn(
+                f"Once scaled, most rows are {spread.max() / spread.min():,.0f} times as spread "
+                f"out in {wide!r} as in {narrow!r}, so no one bandwidth suits both. Look for codes "
+                "such as -999, take logs of a skewed score and its cutoff, or set scale= for each."
+            )
+
     def _unrounded(self, scores: Floats, frontier: ScoreFrontier) -> tuple[Floats, ScoreFrontier]:
         """Spread scores that come in steps over those steps, each row staying on its side.
 
         Otherwise the rows exactly at a cutoff would look like a jump in the density.
         """
         steps, shifts = np.array([step_of(score) for score in scores.T]), np.zeros(len(self._rules))
+        for j, (name, (_, cutoff)) in enumerate(self._rules.items()):
+            if not steps[j]:
+                _warn_of_heap(name, scores[:, j], cutoff)
         if not steps.any():
             return scores, frontier
         for j, (name, (op, cutoff)) in enumerate(self._rules.items()):
@@ -133,7 +166,7 @@ class Thresholds:
         limits = np.full((2, len(self._rules)), np.nan)
         if support is None:
             return limits
-        usage = "With Thresholds, support= maps scores to their range, as in {'hdi': (0, 1)}."
+        usage = "With Thresholds, support= maps scores to a finite range, as in {'hdi': (0, 1)}."
         if not isinstance(support, Mapping) or not set(support) <= set(self._rules):
             raise InputError(usage)
         for j, name in enumerate(self._rules):
@@ -164,6 +197,38 @@ class Thresholds:
         every = self._combine == "all"
         return ScoreFrontier(
             bounds / scale, cutoffs / scale, direction if every else -direction, every, scale
+        )
+
+
+def _score(data: pd.DataFrame, name: str) -> Floats:
+    """A score's values. Widened as it is, a single-precision 0.7 would fall short of 0.7."""
+    values = numeric_column(data, name, role="score")
+    dtype = column(data, name, role="score").dtype
+    single = getattr(dtype, "numpy_dtype", dtype) == np.float32
+    return as_written(values) if single else values
+
+
+def _warn_of_near_ties(name: str, score: Floats, cutoff: float) -> None:
+    near = np.abs(score - cutoff) <= ROUNDING * np.abs(score).max()
+    if 1e-30 < abs(cutoff) < 1e7:
+        near |= score == float(np.float32(cutoff))
+    if len(missed := score[near & (score != cutoff)]):
+        warn(
+            f"In {len(missed):,} rows {name!r} misses its cutoff of {cutoff:.12g} only by a "
+            f"rounding error, as in {float(missed.min())!r}, and that error decides their side. "
+            "Round the column if they are meant to be at the cutoff."
+        )
+
+
+def _warn_of_heap(name: str, score: Floats, cutoff: float) -> None:
+    value, count = heap_near(score, cutoff)
+    # A smaller heap is lost in the noise of the counts beside the cutoff.
+    if count >= max(10, math.sqrt(len(score)) / 2):
+        warn(
+            f"{count:,} rows share the value {value:.6g} of {name!r}, near its cutoff. If that "
+            "comes from rounding, it looks like sorting and the p-value is not to be trusted. "
+            "Rounding is allowed for only if all of a score is in equal steps, so round every row "
+            "alike and take no logs."
         )
 
 
