@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 import geord
 from geord.errors import TooFewDataError
 from geord.geometry.moved import Move, moved_line, moved_sides
+from tests.common import points
 from tests.scan_data import CRS, scatter, squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::geord.GeordWarning")
@@ -106,3 +107,22 @@ def test_errors():
         geord.placebo_test(NULL, "y", geord.Thresholds({"a": (">", 0), "b": (">", 0)}))
     with pytest.raises(ValueError, match="placebos=0 must be a whole number"):
         geord.placebo_test(NULL, "y", BORDER, placebos=0)
+
+
+def test_a_copy_counts_all_the_rows_of_its_side(placebo):
+    copies = placebo.to_frame()
+    assert (copies["n_treated"] + copies["n_control"] + copies["n_left_out"] == 250).all()
+    assert copies["n_left_out"].dtype == "Int64"
+    assert copies["n_left_out"].max() > 0
+
+
+def test_short_copies_and_the_borders_own_warnings_are_reported():
+    rng = np.random.default_rng(0)
+    xy = rng.uniform([0, -1], [100, 1], (2500, 2))
+    data = points(xy, y=rng.normal(size=2500), group=np.arange(2500) % 12)
+    strip = geord.Border(shapely.box(0, 0, 100, 1), shapely.box(0, -1, 100, 0))
+    with pytest.warns(geord.GeordWarning, match="little room for copies"):
+        result = geord.placebo_test(data, "y", strip, placebos=5, cluster="group", **QUICK)
+    share = result.to_frame()["tested_length"].median() / result.result.tested_length
+    assert f"{share:.0%} of the border's" in result.summary()
+    assert "Warning: Only 12 clusters" in result.summary()

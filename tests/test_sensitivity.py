@@ -87,3 +87,15 @@ def test_thresholds():
 def test_errors(options, message):
     with pytest.raises(geord.GeordError, match=message):
         run(**options)
+
+
+@pytest.mark.filterwarnings("ignore::geord.GeordWarning")
+def test_the_summary_names_rows_and_shows_what_the_papers_interval_rests_on():
+    points, border = geord.datasets.paper_outcome(2, 600, seed=0)
+    options = {"bandwidths": [0.5], "donuts": [0, 0.6], "splits": 1, "draws": 99, "seed": 0}
+    text = geord.sensitivity(points, "y", border, **options).summary()
+    assert "in the one combination tested" in text
+    assert "Bandwidth 0.5, donut 0.6: A donut of" in text
+    assert "corrected" not in text
+    paper = geord.sensitivity(points, "y", border, method="paper", **options)
+    assert f"{paper['corrected_estimate'][0]:#.3g}" in paper.summary()

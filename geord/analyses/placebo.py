@@ -26,6 +26,9 @@ MAX_PLACEBOS = 100_000
 # A copy needs its draws' mean and spread, not their far tail.
 _DRAWS_FOR_A_COPY = 399
 
+# Copies shorter than this share of the border are no fair comparison for it.
+_SHORT = 0.2
+
 _FIRST = ("side", "angle", "statistic", "estimate", "std_error", "pvalue", "status")
 
 
@@ -147,7 +150,7 @@ def placebo_test(
 
     statistic = (result.estimate - result.null_mean) / result.std_error
     others = copies.loc[copies["status"] == repeat.OK, "statistic"]
-    _caution(copies, len(others))
+    _caution(copies, len(others), result.tested_length)
     rank = 1 + int((others >= statistic).sum())
     return PlaceboResult(
         result=result,
@@ -208,6 +211,10 @@ def _test_copies(
         for i, (side, move) in enumerate(plans)
     ]
     table = repeat.tabulate(rows, _FIRST)
+    # A copy never sees those of its side's rows that lie in neither of the moved regions.
+    table["n_left_out"] = [len(side.xy) for side, _ in plans] - (
+        table["n_treated"] + table["n_control"]
+    )
     table["statistic"] = (table["estimate"] - table["null_mean"]) / table["std_error"]
     return gpd.GeoDataFrame(table, geometry=lines, crs=border.crs)
 
@@ -223,7 +230,7 @@ def _test_copy(copy: _Copy) -> repeat.Row:
     return {key: row[key] for key in (*repeat.MEASURES, "status", "message") if key in row}
 
 
-def _caution(copies: pd.DataFrame, tested: int) -> None:
+def _caution(copies: pd.DataFrame, tested: int, length: float) -> None:
     failed = len(copies) - tested
     if not tested:
         raise TooFewDataError(
@@ -234,6 +241,12 @@ def _caution(copies: pd.DataFrame, tested: int) -> None:
         warn(
             f"{failed:,} of the {len(copies):,} copies had too few data to be tested, and are "
             "left out of the rank. to_frame() says why."
+        )
+    if (share := copies["tested_length"].median() / length) < _SHORT:
+        warn(
+            f"The sides have little room for copies: the median one is tested along {share:.0%} of "
+            "the border's length. The border has more power to show small breaks than they do, so "
+            "its rank may flatter it."
         )
     if 1 / (tested + 1) > repeat.LEVEL:
         warn(

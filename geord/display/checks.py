@@ -30,14 +30,18 @@ def balance_summary(table: pd.DataFrame) -> str:
         )
     shown = {"covariate": table["outcome"], **_estimates(table)}
     shown["adjusted"] = _pvalues(table["pvalue_adjusted"])
-    return _page("Do the covariates jump anywhere along the border?", verdict, shown, table)
+    title = "Do the covariates jump anywhere along the border?"
+    return _page(title, verdict, shown, table, list(table["outcome"]))
 
 
 def sensitivity_summary(table: pd.DataFrame) -> str:
     """How often a jump is found, and the table's main columns."""
     tested = table[table["status"] == "ok"]
     verdict = "No combination could be tested."
-    if len(tested):
+    if len(tested) == 1:
+        found = "A jump" if tested["pvalue"].iloc[0] <= _LEVEL else "No jump"
+        verdict = f"{found} is found at the 5% level in the one combination tested."
+    elif len(tested):
         verdict = (
             f"A jump is found at the 5% level in {(tested['pvalue'] <= _LEVEL).sum()} of the "
             f"{len(tested)} combinations tested, with estimates from "
@@ -45,14 +49,20 @@ def sensitivity_summary(table: pd.DataFrame) -> str:
         )
     if table["chosen"].any():
         verdict += " * marks a bandwidth chosen from the data."
-    widths = table["bandwidth"].map(_length) + np.where(table["chosen"], "*", " ")
+    starred = table["chosen"] & table["bandwidth"].notna()
+    widths = table["bandwidth"].map(_length).astype(str) + np.where(starred, "*", " ")
     shown = {
         _with_unit("bandwidth", table): widths,
         _with_unit("donut", table): table["donut"].map(_length),
         **_estimates(table),
     }
     what = ", ".join(table["outcome"].unique())
-    return _page(f"Does the test of {what} depend on bandwidth or donut?", verdict, shown, table)
+    names = [
+        f"Bandwidth {_length(width) or 'from the data'}, donut {_length(donut)}"
+        for width, donut in zip(table["bandwidth"], table["donut"], strict=True)
+    ]
+    title = f"Does the test of {what} depend on bandwidth or donut?"
+    return _page(title, verdict, shown, table, names)
 
 
 def placebo_summary(placebo: PlaceboResult) -> str:
@@ -66,11 +76,13 @@ def placebo_summary(placebo: PlaceboResult) -> str:
     )
     sides = [(tested["side"] == side).sum() for side in ("treated", "control")]
     statistics = tested["statistic"]
+    length = tested["tested_length"].median() / result.tested_length
     facts = {
         "Placebo p-value": f"{placebo.pvalue:.3g}",
         "The border": f"statistic {placebo.statistic:.2f}; its own p-value is {result.pvalue:.3g}",
         "The copies": f"median statistic {statistics.median():.2f}, largest {statistics.max():.2f}",
         "Copies tested": f"{sides[0]} on the treated side and {sides[1]} on the control side",
+        "Their median length": f"{length:.0%} of the border's, counting the parts tested",
         "Copies not tested": f"{len(copies) - len(tested)}",
         "Copies with a jump": f"{(tested['pvalue'] <= _LEVEL).mean():.0%} at the 5% level",
         "Seed": f"{result.settings['seed']}",
@@ -81,6 +93,7 @@ def placebo_summary(placebo: PlaceboResult) -> str:
             *textwrap.wrap(verdict, _WIDTH),
             "",
             *(f"  {label:<21}{value}" for label, value in facts.items()),
+            *(_note(f"Warning: {text}") for text in result.warnings),
         ]
     )
 
@@ -222,8 +235,12 @@ def _estimates(table: pd.DataFrame) -> dict[str, pd.Series]:
     def show(name: str) -> pd.Series:
         return table[name].map(number).astype(str).where(table["status"] == "ok", "")
 
+    shown = {"estimate": show("estimate")}
+    # The published test's interval and p-value rest on this, which can be far from the estimate.
+    if "corrected_estimate" in table and not show("corrected_estimate").equals(shown["estimate"]):
+        shown["corrected"] = show("corrected_estimate")
     return {
-        "estimate": show("estimate"),
+        **shown,
         "std error": show("std_error"),
         "95% interval": (show("conf_low") + " to " + show("conf_high")).replace(" to ", ""),
         "p-value": _pvalues(table["pvalue"]),
@@ -242,7 +259,10 @@ def _with_unit(name: str, table: pd.DataFrame) -> str:
     return f"{name} (m)" if table.attrs.get("length_unit") else name
 
 
-def _page(title: str, verdict: str, shown: dict[str, pd.Series], table: pd.DataFrame) -> str:
+def _page(
+    title: str, verdict: str, shown: dict[str, pd.Series], table: pd.DataFrame, names: list[str]
+) -> str:
+    """`names` has one for each row, to say which of them a message is about."""
     if table.empty:
         return f"{title}\nThe table has no rows."
     if (table["status"] != "ok").any():
@@ -251,7 +271,11 @@ def _page(title: str, verdict: str, shown: dict[str, pd.Series], table: pd.DataF
     lines = [title, *textwrap.wrap(verdict, _WIDTH), ""]
     lines += textwrap.indent(body.to_string(index=False), "  ").splitlines()
     for message in filter(None, table["message"].unique()):
-        rows = np.flatnonzero(table["message"] == message) + 1
-        text = f"Row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}: {message}"
-        lines += textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+        rows = np.flatnonzero(table["message"] == message)
+        about = "Every row" if len(rows) == len(table) > 1 else "; ".join(names[i] for i in rows)
+        lines.append(_note(f"{about}: {message}"))
     return "\n".join(lines)
+
+
+def _note(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
