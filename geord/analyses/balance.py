@@ -12,7 +12,7 @@ from geord._arrays import Floats, Ints
 from geord._progress import progress_bar
 from geord.analyses import repeat
 from geord.analyses.outcome import outcome_test
-from geord.analyses.prepare import column_names, place_rows
+from geord.analyses.prepare import column_names, factorize, place_rows
 from geord.analyses.tables import BalanceTable
 from geord.errors import InputError, InputTypeError, TooFewDataError, recording
 from geord.geometry.border import Border
@@ -114,7 +114,7 @@ def _variables(data: pd.DataFrame, name: Hashable, placed: Ints) -> list[_Variab
     numeric = pd.api.types.is_numeric_dtype(values.infer_objects())
     if numeric or values.dtype.kind in "mM" or values.dtype.name == "geometry":
         return [_Variable(name, None, numeric_column(data, name, role="covariate"))]
-    codes, levels = pd.factorize(values)
+    codes, levels = factorize(values)
     present = sorted(set(codes[placed].tolist()) - {-1}, key=lambda code: str(levels[code]))
     if len(present) > MAX_LEVELS:
         raise InputError(

@@ -15,6 +15,9 @@ _FEW_PLACES, _FEW_CLUSTERS, _FEW_EVENTS = 25, 30, 10
 _ROWS_PER_PLACE = 3
 _OUTLIER = 10.0
 
+# An outcome counts as free of noise if planes through neighbours leave less of it than this.
+_NOISELESS = 0.01
+
 
 def caution(design: Design, y: Floats | None, near: Bools, stage: Stage, *, mapped: bool) -> None:
     """Look over the rows `near` the border. `y` is None for a density; scores are not `mapped`."""
@@ -25,7 +28,15 @@ def caution(design: Design, y: Floats | None, near: Bools, stage: Stage, *, mapp
     if mapped:
         _of_coordinates(design, near, first, density=y is None)
     if y is not None:
-        _of_outcome(y[near], stage)
+        some = np.flatnonzero(first)[:2000]
+        if len(some) >= _FEW_PLACES and _noiseless(design.coords[some], y[some]):
+            warn(
+                "The outcome is a smooth function of position with next to no noise, as a "
+                "coordinate, a score or a distance to a landmark is. The slightest curve then "
+                "passes for a jump, so the p-value is not to be trusted; judge the estimate's size."
+            )
+        else:
+            _of_outcome(y[near], stage)
 
 
 def _effective_count(labels: Ints, weights: Floats) -> float:
@@ -50,12 +61,17 @@ def _of_places(design: Design, near: Bools, first: Bools) -> None:
         )
 
 
-def _of_clusters(cluster: Ints, treated: Bools, weights: Floats) -> None:
+def require_clusters(cluster: Ints, treated: Bools) -> None:
+    """Refuse a side that is all one cluster."""
     if min(len(np.unique(cluster[treated == side])) for side in (True, False)) < 2:
         raise TooFewDataError(
             "One side of the border is a single cluster, so its shock cannot be told from a jump. "
             "Use finer clusters, or leave cluster= out."
         )
+
+
+def _of_clusters(cluster: Ints, treated: Bools, weights: Floats) -> None:
+    require_clusters(cluster, treated)
     count, worth = len(np.unique(cluster)), _effective_count(cluster, weights)
     if count < _FEW_CLUSTERS or worth < _FEW_CLUSTERS / 2:
         warn(
@@ -92,6 +108,19 @@ def _on_a_grid(coords: Floats) -> bool:
     """Whether many points have their nearest neighbour at the same, smallest distance."""
     spacing = cKDTree(coords).query(coords, 2)[0][:, 1]
     return bool(np.quantile(spacing, 0.3) < 1.01 * spacing.min())
+
+
+def _noiseless(coords: Floats, y: Floats) -> bool:
+    """Whether, around most places, a plane accounts for nearly all that the neighbours differ."""
+    count = min(4 * (coords.shape[1] + 1), len(y))
+    around = cKDTree(coords).query(coords[:: -(-len(y) // 60)], count)[1]
+    offsets = coords[around] - coords[around].mean(axis=1, keepdims=True)
+    values = (y[around] - y[around].mean(axis=1, keepdims=True))[..., None]
+    rest = values - offsets @ (np.linalg.pinv(offsets, 1e-9) @ values)
+    # Scaled to at most 1, so that the squares cannot overflow.
+    size = np.abs(values).max() or 1.0
+    left, whole = (((part / size) ** 2).sum(axis=(1, 2)) for part in (rest, values))
+    return bool((left < _NOISELESS * whole).mean() > 0.5)
 
 
 def _of_outcome(y: Floats, stage: Stage) -> None:

@@ -134,7 +134,8 @@ def adjusted(sample: Sample, values: Floats | None, settings: Settings) -> Float
     assert values is not None
     if sample.covariates is None:
         return values
-    return adjust(sample.design, values, sample.covariates, settings.rng("covariates"))
+    rng = settings.rng("covariates")
+    return adjust(sample.design, values, sample.covariates, sample.covariate_names, rng)
 
 
 def outcome_stage(design: Design, y: Floats, settings: Settings, *, peaked: bool = True) -> Stage:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geord._arrays import Floats, Ints
+from geord.analyses.cautions import require_clusters
 from geord.analyses.settings import check_length
 from geord.design import Design, Placement, ScaledFrontier
 from geord.errors import InputError, InputTypeError, TooFewDataError
@@ -27,7 +28,8 @@ MAX_CATEGORIES = 200
 class Sample:
     """The rows that are analysed. `placement`, `design`, `y` and the rest share one order.
 
-    `columns` records which columns and row filters the user asked for.
+    `columns` records which columns and row filters the user asked for, and `covariate_names`
+    the source of each column of `covariates`.
     """
 
     border: Border | Thresholds
@@ -35,6 +37,7 @@ class Sample:
     design: Design
     y: Floats | None
     covariates: Floats | None
+    covariate_names: list[str]
     take_up: Floats | None
     columns: dict[str, Any]
 
@@ -55,13 +58,18 @@ def prepare(
     if not isinstance(data, pd.DataFrame):
         raise InputTypeError(f"The data must be a GeoDataFrame, not {type(data).__name__}.")
     names = column_names(covariates)
-    if outcome in names:
-        raise InputError(f"{outcome!r} is the outcome; take it out of covariates=.")
     numbers = {
         role: numeric_column(data, name, role=role)
         for role, name in (("outcome", outcome), ("take-up", fuzzy), ("weight", weights))
         if name is not None
     }
+    for role, name in (("outcome", outcome), ("take-up", fuzzy)):
+        if name is not None and name in names:
+            raise InputError(f"{name!r} is the {role}; take it out of covariates=.")
+    if fuzzy is not None and fuzzy == outcome:
+        raise InputError(
+            f"{fuzzy!r} is both the outcome and fuzzy=. For the first stage, leave fuzzy= out."
+        )
     placement = place_rows(data, border, support, density=outcome is None)
     if donut is not None and (donut := check_length("donut", donut, zero=True)):
         placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
@@ -77,10 +85,12 @@ def prepare(
         labels = _codes(column(data, cluster, role="cluster"))
         placement = placement.keep(labels[placement.rows] >= 0, "with a missing cluster")
     matrix = None
-    if names:
-        matrix = np.hstack([_covariate(data, name, placement.rows) for name in names])
-        usable = np.isfinite(matrix.sum(axis=1))
-        placement, matrix = placement.keep(usable, "with a missing covariate"), matrix[usable]
+    blocks = {name: _covariate(data, name, placement.rows) for name in names}
+    if blocks:
+        matrix = np.hstack(list(blocks.values()))
+        for faulty, fault in ((np.isnan, "a missing"), (np.isinf, "an infinite")):
+            usable = faulty(matrix).sum(axis=1) == 0
+            placement, matrix = placement.keep(usable, f"with {fault} covariate"), matrix[usable]
     _require_both_sides(border, placement, np.bincount(placement.treated, minlength=2), "rows")
 
     def placed(values: Any) -> Any:
@@ -91,6 +101,8 @@ def prepare(
     )
     places = np.bincount(design.treated[first_at_place(design)], minlength=2)
     _require_both_sides(border, placement, places, "distinct locations")
+    if design.cluster is not None:
+        require_clusters(design.cluster, design.treated)
     placement = placement.take(order)
     y = placed(numbers.get("outcome"))
     if y is not None and np.ptp(y) == 0:
@@ -105,6 +117,7 @@ def prepare(
         design=design,
         y=y,
         covariates=None if matrix is None else matrix[order],
+        covariate_names=[name for name, block in blocks.items() for _ in block.T],
         take_up=placed(numbers.get("take-up")),
         columns={"outcome": outcome, **asked, "donut": donut or None},
     )
@@ -128,12 +141,30 @@ def column_names(names: Sequence[str] | str | None) -> list[str]:
     """One name, several or none, as a list without repeats."""
     if names is None:
         return []
-    return [*dict.fromkeys(names)] if pd.api.types.is_list_like(names) else [cast(str, names)]
+    listed = [*names] if pd.api.types.is_list_like(names) else [cast(str, names)]
+    values = isinstance(names, pd.Series) and names.dtype.kind == "f"
+    if values or not all(map(pd.api.types.is_hashable, listed)):
+        raise InputTypeError(
+            "Give the covariates as a flat list of column names, such as ['age', 'area']. Add any "
+            "other values to the frame first."
+        )
+    return [*dict.fromkeys(listed)]
+
+
+def factorize(values: pd.Series) -> tuple[Ints, pd.Index]:
+    """Each row's label as a number, -1 where missing, and the labels."""
+    try:
+        return pd.factorize(values)
+    except TypeError:
+        raise InputTypeError(
+            f"The column {values.name!r} holds lists or the like, which cannot be labels. Convert "
+            "it with .astype(str)."
+        ) from None
 
 
 def _codes(values: pd.Series) -> Ints:
     """Labels that do not depend on the order of the rows; -1 where missing."""
-    codes, levels = pd.factorize(values)
+    codes, levels = factorize(values)
     rank = np.argsort(np.argsort(np.asarray(levels.astype(str), dtype=str), kind="stable"))
     return np.append(rank, -1)[codes]
 

@@ -2,33 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 from scipy import sparse
 
 from geord._arrays import Floats, Ints
 from geord.design import Design
+from geord.errors import warn
 from geord.inference.folds import assign_folds
-from geord.inference.sites import cell_keys, cell_width
+from geord.inference.sites import cell_keys, cell_width, first_at_place
 
 _FOLDS = 5
 _MOST_ROWS = 20_000
-_ROWS_PER_CELL = 8
+_ROWS_PER_CELL, _PLACES_PER_CELL = 8, 4
+
+# With less variation than this many rows' worth, the ridge takes over 5% off a slope.
+_ROWS_FOR_A_SLOPE = 20
 
 
-def adjust(design: Design, y: Floats, covariates: Floats, rng: np.random.Generator) -> Floats:
+def adjust(
+    design: Design,
+    y: Floats,
+    covariates: Floats,
+    names: Sequence[Hashable],
+    rng: np.random.Generator,
+) -> Floats:
     """Subtract a linear function of the covariates, fitted on the other folds.
 
     The slopes come from differences between rows in one small cell on one side, so neither a
-    jump nor a spatial trend can pass for the effect of a covariate.
+    jump nor a spatial trend can pass for the effect of a covariate. `names` labels the columns.
     """
     depth = np.abs(design.distance)
     near = depth <= np.quantile(depth, min(1, _MOST_ROWS / len(y)))
     coords, treated = design.coords[near], design.treated[near]
-    keys = cell_keys(coords, treated, cell_width(coords, treated, near.sum() // _ROWS_PER_CELL))
+    # Cells of one place each would hide a covariate that its rows share, as a building's age is.
+    places = first_at_place(design)[near].sum()
+    cells = max(min(near.sum() // _ROWS_PER_CELL, places // _PLACES_PER_CELL), 1)
+    keys = cell_keys(coords, treated, cell_width(coords, treated, cells))
     cell = np.unique(keys, return_inverse=True)[1]
     spread = covariates[near].std(axis=0)
     scaled = (covariates - covariates[near].mean(axis=0)) / np.where(spread > 0, spread, 1)
     table = np.column_stack([scaled[near], y[near]])
+    _caution(table, cell, design.weights[near], names)
     folds = min(_FOLDS, len(np.unique(design.groups)))
     (fold,) = assign_folds(design.groups, folds, 1, rng)
     adjusted = y.copy()
@@ -43,8 +59,35 @@ def _within_slopes(table: Floats, cell: Ints, weights: Floats) -> Floats:
     """Regress the last column on the others, with an intercept for each cell."""
     if not len(table):
         return np.zeros(table.shape[1] - 1)
-    totals = sparse.csr_array((weights, (cell, np.arange(len(cell))))) @ table
-    within = table - totals[cell] / np.bincount(cell, weights)[cell, None]
-    gram = (within.T * weights) @ within
+    gram = _within_gram(table, cell, weights)
     # A ridge worth one row steadies rare categories, and zeroes what never varies in a cell.
     return np.linalg.solve(gram[:-1, :-1] + np.eye(len(gram) - 1), gram[:-1, -1])
+
+
+def _within_gram(table: Floats, cell: Ints, weights: Floats) -> Floats:
+    """The cross products of the columns, each less its cell's mean."""
+    totals = sparse.csr_array((weights, (cell, np.arange(len(cell))))) @ table
+    within = table - totals[cell] / np.bincount(cell, weights)[cell, None]
+    return (within.T * weights) @ within
+
+
+def _caution(table: Floats, cell: Ints, weights: Floats, names: Sequence[Hashable]) -> None:
+    """Warn of covariates that neighbours cannot give a slope to, or that leave nothing to test."""
+    gram = _within_gram(table, cell, weights)
+    enough = min(_ROWS_FOR_A_SLOPE, 0.1 * weights.sum())
+    varied = {name for name, worth in zip(names, gram.diagonal(), strict=False) if worth >= enough}
+    if flat := [name for name in dict.fromkeys(names) if name not in varied]:
+        warn(
+            f"Neighbours on one side hardly differ in {', '.join(map(repr, flat))}, so covariates= "
+            "removes only part of that effect, or none. What is constant or smooth in space needs "
+            "no adjustment; the effect of what changes at the border stays in the jump."
+        )
+    total, cross = gram[-1, -1], gram[:-1, -1]
+    if total > 1e-12 * weights.sum() * table[:, -1].var():
+        explained = cross @ np.linalg.lstsq(gram[:-1, :-1], cross, rcond=1e-12)[0]
+        if explained > (1 - 1e-9) * total:
+            warn(
+                "The covariates explain the column being tested exactly, so what is left of it is "
+                "an error of the fit, and the p-value is not to be trusted. Take out any covariate "
+                "that was computed from it."
+            )
