@@ -6,7 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from shapely import MultiPolygon, Polygon, box
+from shapely import LineString, MultiPolygon, Polygon, box
+
+from geord import Border
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="no real data here")
@@ -59,6 +61,12 @@ def districts(names=("North", "South"), crs=UTM):
     return frame.to_crs(crs)
 
 
+def town_border(crs=UTM):
+    """The border of the `districts`, with the north treated. It follows `LINE`, on the map."""
+    return Border.from_frame(districts(crs=crs), by="name", treated="North")
+
+
+LINE = LineString(winding_line())
 BOW_TIE = Polygon([(0, 0), (1000, 1000), (1000, 0), (0, 1000)])
 POLYGONS = {
     "square": box(-1000, -1000, 1000, 1000),

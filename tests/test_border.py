@@ -12,6 +12,7 @@ from geord.geometry import shapes, walk
 from geord.geometry.districts import dissolve
 from tests.common import (
     BOW_TIE,
+    LINE,
     ORIGIN,
     UTM,
     districts,
@@ -19,6 +20,7 @@ from tests.common import (
     points,
     scatter,
     star,
+    town_border,
     towns,
     winding_line,
 )
@@ -26,7 +28,6 @@ from tests.common import (
 pytestmark = pytest.mark.filterwarnings("error::geord.GeordWarning")
 
 WEST, EAST = box(-1000, 0, 0, 1000), box(0, 0, 1200, 1000)
-LENGTH = LineString(winding_line()).length
 
 
 def mapped(treated, control=None, **options):
@@ -196,7 +197,7 @@ def test_several_rows_for_a_district():
     frame = gpd.GeoDataFrame(
         {"name": list("NNNS")}, geometry=on_map([*halves, south]), crs=UTM, index=[0] * 4
     )
-    assert_line(Border.from_frame(frame, by="name", treated="N"), LineString(winding_line()))
+    assert_line(Border.from_frame(frame, by="name", treated="N"), LINE)
     assert dissolve(frame, "name").area.tolist() == pytest.approx([north.area, south.area])
 
 
@@ -218,7 +219,7 @@ def test_a_study_area_whose_outline_the_treated_region_follows(margin):
     area = box(-2000, -2500, 2000, 2000).buffer(margin, join_style="mitre")
     border = mapped(towns()[0], study_area=area)
     assert border.line.geom_type == "LineString"
-    assert border.length == pytest.approx(LENGTH, abs=2 if margin else 1e-6)
+    assert border.length == pytest.approx(LINE.length, abs=2 if margin else 1e-6)
 
 
 def test_a_study_area_cuts_both_regions():
@@ -308,7 +309,7 @@ def test_a_line_in_shuffled_reversed_and_repeated_pieces(gap):
     pieces = [pieces[i][:: (-1) ** i] for i in (3, 8, 0, 5, 9, 1, 1, 7, 2, 6, 4)]
     border = Border.from_line(on_map([LineString(p) for p in pieces]), treated="t", crs=UTM)
     assert border.line.geom_type == "LineString"
-    assert border.length == pytest.approx(LENGTH, abs=10 * gap + 1e-6)
+    assert border.length == pytest.approx(LINE.length, abs=10 * gap + 1e-6)
     assert border.treated is None
 
 
@@ -320,7 +321,22 @@ def test_bad_lines():
 
 
 def test_a_pickled_border_measures_the_same():
-    border = Border.from_frame(districts(crs=4326), by="name", treated="North")
+    border = town_border(4326)
     copy, data = pickle.loads(pickle.dumps(border)), points(scatter() + ORIGIN, UTM)
     assert repr(copy) == repr(border)
     assert locate(data, copy).equals(locate(data, border))
+
+
+def test_a_second_spelling_of_a_district_is_pointed_out():
+    shapes = on_map([WEST, EAST, box(1200, 0, 2000, 1000)])
+    frame = gpd.GeoDataFrame({"name": ["Ely", "ELY ", "Troy"]}, geometry=shapes, crs=UTM)
+    with pytest.warns(GeordWarning, match="'Ely' was taken without 'ELY '"):
+        Border.from_frame(frame, by="name", treated="Ely")
+    Border.from_frame(frame, by="name", treated=["Ely", "ELY "])
+    Border.from_frame(frame, by="name", treated="Ely", control="ELY ")
+
+
+@pytest.mark.parametrize(("by", "kind"), [("geometry", "Polygon"), ("name", "list")])
+def test_a_column_that_cannot_name_districts(by, kind):
+    with pytest.raises(InputError, match=f"holds {kind} values. Choose a column of names"):
+        Border.from_frame(districts([["a"], ["b"]]), by=by, treated="a")

@@ -8,7 +8,7 @@ from shapely import MultiPolygon, Polygon, box
 from geord import Border, GeordWarning, locate
 from geord.errors import InputError
 from geord.geometry import crs as crss
-from tests.common import ORIGIN, UTM, districts, points, scatter, towns
+from tests.common import ORIGIN, UTM, districts, points, scatter, town_border, towns
 
 pytestmark = pytest.mark.filterwarnings("error::geord.GeordWarning")
 
@@ -57,13 +57,13 @@ def test_distances_are_true_metres_anywhere_in_any_crs(lon, lat, crs):
     ("crs", "kept"), [(UTM, True), (3857, False), (3734, False), (5070, False)]
 )
 def test_only_a_true_metric_crs_is_kept(crs, kept):
-    border = Border.from_frame(districts(crs=crs), by="name", treated="North")
+    border = town_border(crs)
     assert (border.crs == crs) is kept
     assert border.crs.axis_info[0].unit_name == "metre"
 
 
 def test_the_shortcut_into_a_local_crs_equals_proj():
-    border = Border.from_frame(districts(crs=4269), by="name", treated="North")
+    border = town_border(4269)
     data = points(scatter() + ORIGIN, UTM)
     ours = crss.transform(scatter() + ORIGIN, data.crs, border.crs)
     np.testing.assert_allclose(ours, data.to_crs(border.crs).get_coordinates(), atol=1e-6)
@@ -71,7 +71,7 @@ def test_the_shortcut_into_a_local_crs_equals_proj():
 
 def test_two_layers_in_different_crss():
     border = Border(districts(crs=4326)[:1], districts(crs=3734)[1:])
-    clean = Border.from_frame(districts(), by="name", treated="North")
+    clean = town_border()
     assert border.line.geom_type == "LineString"
     assert border.length == pytest.approx(clean.length, rel=1e-3)
 

@@ -140,3 +140,23 @@ def test_only_local_files_are_read(tmp_path):
     (tmp_path / "a.vrt").write_text("<OGRVRTDataSource></OGRVRTDataSource>")
     with pytest.raises(InputError, match="only points to other data"):
         read_districts(tmp_path / "a.vrt")
+
+
+def geojson(path, encoding, names=NAMES):
+    content = {**json.loads(districts(names, 4326).to_json()), "name": names[0]}
+    path.write_text(json.dumps(content, ensure_ascii=False), encoding=encoding)
+    return path
+
+
+def test_geojson_saved_in_another_encoding(tmp_path):
+    path = tmp_path / "a.geojson"
+    check(geojson(path, "utf-16"))
+    with pytest.warns(GeordWarning, match="read as Windows-1252"):
+        check(geojson(path, "cp1252"))
+    names = ["ソ区", "表町"]
+    assert read_districts(geojson(path, "cp932", names), encoding="cp932")["name"].tolist() == names
+    with pytest.raises(InputError, match="cannot be read with encoding='utf-8'"):
+        read_districts(path, encoding="utf-8")
+    path.write_text("name,area", encoding="utf-16")
+    with pytest.raises(InputError, match="not GeoJSON"):
+        read_districts(path)

@@ -12,28 +12,28 @@ from geord import Border, GeordWarning, locate
 from geord.errors import InputError
 from geord.geometry.districts import dissolve
 from tests.common import (
+    LINE,
     ORIGIN,
     REAL_DATA,
     UTM,
-    districts,
     needs_real_data,
     on_map,
     points,
     scatter,
     star,
+    town_border,
     towns,
-    winding_line,
 )
 
 
 @pytest.fixture(scope="module")
 def border():
-    return Border.from_frame(districts(), by="name", treated="North")
+    return town_border()
 
 
 def test_it_equals_brute_force(border):
     data = points(scatter(12_000) + ORIGIN, UTM)
-    located, line = locate(data, border), on_map(shapely.LineString(winding_line()))
+    located, line = locate(data, border), on_map(LINE)
     assert gc.isenabled()
     located, data = located[:1000], data[:1000]
     north = data.within(on_map(towns()[0]))

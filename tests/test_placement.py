@@ -5,21 +5,29 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from shapely import LineString, Point, box
+from shapely import Point, box
 
 from geord import Border, GeordWarning
 from geord.errors import InputError, InputTypeError, TooFewDataError
 from geord.geometry.placement import place
-from tests.common import ORIGIN, UTM, districts, on_map, points, scatter, towns, winding_line
+from tests.common import (
+    LINE,
+    ORIGIN,
+    UTM,
+    districts,
+    on_map,
+    points,
+    scatter,
+    town_border,
+    towns,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::geord.GeordWarning")
-
-LINE = LineString(winding_line())
 
 
 @pytest.fixture(scope="module")
 def border():
-    return Border.from_frame(districts(), by="name", treated="North")
+    return town_border()
 
 
 @pytest.fixture

@@ -167,13 +167,8 @@ class Border:
         series = series.set_crs(
             settle_crs(series, as_crs(crs), "the districts"), allow_override=True
         )
-        if not (shapely.get_dimensions(series.to_numpy()) == 2).any():
-            kinds = lookup.listing(series.geom_type.dropna().unique()) or "no geometry"
-            raise InputError(
-                f"The districts must be polygons, but they hold {kinds}. For a border line, use "
-                "Border.from_line."
-            )
-        keys = lookup.column(districts, by, "by=")
+        lookup.require_polygons(series)
+        keys = lookup.keys_of(districts, by)
         chosen = lookup.select(keys, treated, "treated=")
         others = ~chosen if control is None else lookup.select(keys, control, "control=")
         if (both := chosen & others).any():
@@ -188,7 +183,14 @@ class Border:
         rest = control is None and keys[others].nunique(dropna=False) != 1
         names = lookup.label(keys[chosen]), "the rest" if rest else lookup.label(keys[others])
         sides = series[chosen], series[others] if others.any() else None
+        named = chosen if control is None else chosen | others
         with recording() as notes:
+            if twins := lookup.look_alikes(keys[named].unique(), keys[~named].unique()):
+                warn(
+                    f"{twins[0]!r} was taken without {lookup.listing(twins[1:], 'or')}, which "
+                    "differs only in case or spacing. If it is the same district, name each "
+                    f"spelling, or tidy the column {by!r}."
+                )
             try:
                 layout = _lay_out(*sides, study_area, None, tolerance, names)
             except NoBorderError as error:
@@ -283,6 +285,15 @@ class Border:
         if (error := self._layout.scale_error) >= KEEP_BELOW:
             where += f", distances off by up to {error:.1%}"
         return f"<Border{sides}: {where}>"
+
+
+def named_border(regions: gpd.GeoSeries, tolerance: float | None) -> Border:
+    """The border between two regions, treated first, whose messages call them by their index."""
+    sides = regions.iloc[:1], regions.iloc[1:]
+    treated, control = (lookup.label(side.index.to_series()) for side in sides)
+    with recording() as notes:
+        layout = _lay_out(*sides, None, None, tolerance, (treated, control))
+    return Border.__new__(Border)._adopt(layout, (treated, control), notes)
 
 
 def _checked(tolerance: Any) -> float | None:

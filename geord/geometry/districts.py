@@ -26,7 +26,8 @@ def dissolve(districts: gpd.GeoDataFrame, by: Hashable, *, crs: Any = None) -> g
     """
     series = geometry_of(districts, "districts")
     settled = settle_crs(series, crss.as_crs(crs), "the districts")
-    codes, names = pd.factorize(column(districts, by, "by="))
+    require_polygons(series)
+    codes, names = pd.factorize(keys_of(districts, by))
     if unnamed := int((codes < 0).sum()):
         warn(f"Left out {unnamed:,} rows of the districts that have no {by}.")
     geometries = series.to_numpy()
@@ -42,6 +43,47 @@ def dissolve(districts: gpd.GeoDataFrame, by: Hashable, *, crs: Any = None) -> g
     if result.is_empty.any():
         warn(f"Left out districts with no area: {listing(result.index[result.is_empty])}.")
     return result[~result.is_empty]
+
+
+def require_polygons(series: gpd.GeoSeries) -> None:
+    """Refuse districts that are only points or lines."""
+    if not (shapely.get_dimensions(series.to_numpy()) == 2).any():
+        kinds = listing(series.geom_type.dropna().unique()) or "no geometry"
+        raise InputError(
+            f"The districts must be polygons, but they hold {kinds}. For a border line, use "
+            "Border.from_line."
+        )
+
+
+def keys_of(districts: gpd.GeoDataFrame, by: Hashable) -> pd.Series:
+    """The column that names the districts."""
+    keys = column(districts, by, "by=")
+    if keys.dtype.name == "geometry" or not all(map(pd.api.types.is_hashable, keys)):
+        kind = type(keys.dropna().iloc[0]).__name__ if keys.notna().any() else "geometry"
+        raise InputError(f"by={by!r} holds {kind} values. Choose a column of names or codes.")
+    return keys
+
+
+def look_alikes(names: Iterable[Any], others: Iterable[Any]) -> list[str]:
+    """The first of `names` that differs from some of `others` only in case or spacing, and those.
+
+    Examples
+    --------
+    >>> look_alikes(["Ames", "Ely"], ["Ely ", "ELY", "Troy"])
+    ['Ely', 'Ely ', 'ELY']
+    """
+
+    def tidy(name: str) -> str:
+        return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+    spellings: dict[str, list[str]] = {}
+    for name in others:
+        if isinstance(name, str):
+            spellings.setdefault(tidy(name), []).append(name)
+    for name in names:
+        if isinstance(name, str) and (alike := set(spellings.get(tidy(name), ())) - {name}):
+            return [name, *filter(alike.__contains__, spellings[tidy(name)])]
+    return []
 
 
 def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import itertools
 import os
@@ -25,6 +26,10 @@ _SHAPEFILE = "ESRI Shapefile"
 _SHAPEFILE_CODE = (9994).to_bytes(4)
 _PARQUET = (".parquet", ".geoparquet", ".pq")
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
+_NOT_UTF8 = (
+    "The text in {} is not the UTF-8 that it claims to be, so it was read as Windows-1252 "
+    "(Latin-1). If names look wrong, pass encoding=."
+)
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 
 
@@ -98,8 +103,16 @@ def _read_gdal(file: Path, kind: str, layer: str | int | None, encoding: str | N
             warnings.filterwarnings("ignore", "Measured|.*winding order|Non closed ring")
             if file.suffix.lower() == ".zip":
                 source, layer = _in_archive(file, layer)
+            elif (recoded := _json_as_utf8(file, encoding)) is not None:
+                several = len(pyogrio.list_layers(recoded)) > 1
+                chosen = _choose_layer(recoded, file.name, kind, layer) if several else None
+                return pyogrio.read_dataframe(recoded, layer=chosen, on_invalid="fix")
             name = _choose_layer(source, file.name, kind, layer)
             return _decoded(source, name, file.name, encoding)
+    except UnicodeError:
+        raise InputError(
+            f"{file.name} cannot be read: the name of a layer is not UTF-8. Save it as UTF-8."
+        ) from None
     except (*_GDAL_ERRORS, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{file.name} cannot be read: {_reason(file, error)}") from None
 
@@ -115,6 +128,36 @@ def _check_head(file: Path) -> None:
     # A shapefile's header gives its length in 16-bit words.
     if head.startswith(_SHAPEFILE_CODE) and 2 * int.from_bytes(head[24:28]) > file.stat().st_size:
         raise InputError(f"{file.name} cannot be read: it is cut short. Copy it again.")
+
+
+def _json_as_utf8(file: Path, encoding: str | None) -> bytes | None:
+    """A GeoJSON file that an editor saved in another encoding, in the only one that GDAL reads."""
+    if file.suffix.lower() not in (".geojson", ".json") or not file.is_file():
+        return None
+    data = file.read_bytes()
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = encoding or "utf-16"
+    if encoding is None:
+        encoding = next(codec for codec in ("utf-8", "cp1252", "latin-1") if _fits(data, codec))
+        if encoding == "utf-8":
+            return None
+        warn(_NOT_UTF8.format(file.name))
+    try:
+        text = data.decode(encoding).lstrip("\ufeff \t\r\n")
+    except (UnicodeError, LookupError):
+        raise InputError(f"{file.name} cannot be read with encoding={encoding!r}.") from None
+    recoded = text.encode()
+    if not text.startswith("{") or _POINTER.search(recoded[:4096]):
+        raise InputError(f"{file.name} cannot be read: it is not GeoJSON.")
+    return recoded
+
+
+def _fits(data: bytes, codec: str) -> bool:
+    try:
+        data.decode(codec)
+    except UnicodeError:
+        return False
+    return True
 
 
 def _reason(file: Path, error: Exception) -> str:
@@ -142,7 +185,7 @@ def _in_archive(file: Path, layer: str | int | None) -> tuple[str, str | int | N
     return f"/vsizip/{{{file}}}/{members[0]}", layer
 
 
-def _choose_layer(source: str, name: str, kind: str, layer: str | int | None) -> str:
+def _choose_layer(source: str | bytes, name: str, kind: str, layer: str | int | None) -> str:
     layers = [(title, shape) for title, shape in pyogrio.list_layers(source) if shape]
     if not layers:
         raise InputError(f"{name} is a plain table with no geometry.")
@@ -179,10 +222,7 @@ def _decoded(source: str, layer: str, name: str, encoding: str | None) -> Any:
     try:
         frame = read(None)
     except UnicodeError:
-        warn(
-            f"The text in {name} is not the UTF-8 that it claims to be, so it was read as "
-            "Windows-1252 (Latin-1). If names look wrong, pass encoding=."
-        )
+        warn(_NOT_UTF8.format(name))
         try:
             return read("cp1252")
         except UnicodeError:

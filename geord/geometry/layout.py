@@ -16,6 +16,7 @@ from geord.geometry.edge import length, shared_edge, without_repeats
 from geord.geometry.frontier import LineFrontier
 from geord.geometry.reproject import FINEST, RELATIVE_PRECISION, reproject
 from geord.geometry.shapes import Shape, parts, polygonal
+from geord.geometry.slivers import without_slivers
 from geord.geometry.support import PolygonSupport
 from geord.geometry.walk import in_order
 
@@ -39,6 +40,8 @@ class Layout(NamedTuple):
         The distance within which a point is on the line.
     scale_error
         The most that distances along the border are off, as a share.
+    slivers
+        The length of shared edge that was left out for lying along spikes and slivers.
     """
 
     crs: CRS | None
@@ -48,6 +51,7 @@ class Layout(NamedTuple):
     tolerance: float
     noise: float
     scale_error: float = 0.0
+    slivers: float = 0.0
 
     def frontier(self) -> LineFrontier:
         """The line and its sides, indexed."""
@@ -85,6 +89,12 @@ def between(
     shapes = [shape for shape in (treated, control, study_area) if shape is not None]
     layout = _in_working_crs(shapes, build)
     _check_tolerance(layout, names)
+    if layout.slivers > layout.tolerance:
+        warn(
+            f"{_pair(names)} also meet on {show_length(layout.slivers, layout.crs)} of spikes or "
+            f"slivers under {show_length(_thinnest(layout), layout.crs)} wide, which was not "
+            "taken as border. If they are real, pass a tolerance= below their width."
+        )
     return layout._replace(pieces=in_order(layout.pieces))
 
 
@@ -220,7 +230,15 @@ def _meet(
     layout = Layout(crs, shared_edge(*sides, tolerance, noise), sides, overlap, tolerance, noise)
     if not layout.pieces:
         raise NoBorderError(_why_no_border(layout, names))
-    return layout
+    pieces = without_slivers(layout.pieces, sides, _thinnest(layout))
+    return layout._replace(pieces=pieces, slivers=length(layout.pieces) - length(pieces))
+
+
+def _thinnest(layout: Layout) -> float:
+    """The width of a sliver. A tolerance raised to span a road does not make real strips vanish."""
+    assert layout.sides is not None
+    size = np.sqrt(min(side.polygon.area for side in layout.sides))
+    return max(min(layout.tolerance, _default_tolerance(size, layout.crs)), 2 * layout.noise)
 
 
 def _pair(names: tuple[str, str]) -> str:
@@ -241,12 +259,16 @@ def _wider(layout: Layout) -> tuple[float, float] | None:
     steps = sorted({step for step in (*ladder, 2 * layout.tolerance) if step > layout.tolerance})
     if not steps:
         return None
-    found = length(layout.pieces)
-    most = length(shared_edge(*sides, steps[-1], layout.noise))
+
+    def shared(step: float) -> float:
+        pieces = shared_edge(*sides, step, layout.noise)
+        return length(without_slivers(pieces, sides, _thinnest(layout)))
+
+    found, most = length(layout.pieces), shared(steps[-1])
     if most - found < max(0.03 * found, 4 * steps[-1]):
         return None
     for step in steps[:-1]:
-        more = length(shared_edge(*sides, step, layout.noise))
+        more = shared(step)
         if more - found > 0.9 * (most - found):
             return step, more
     return steps[-1], most

@@ -152,6 +152,16 @@ def _continuous(line: shapely.Geometry, turn: float) -> Floats:
     return np.column_stack([x + turn * np.append(0, np.cumsum(-np.sign(step) * jumps)), y])
 
 
+def untorn(lines: Any, crs: CRS | None) -> Any:
+    """Lines whose longitudes run on past 180°, where they would leap round the world."""
+    turn = crs and crss.full_turn(crs)
+    if not turn:
+        return lines
+    return shapely.transform(
+        lines, lambda xy: np.column_stack([np.unwrap(xy[:, 0], period=turn), xy[:, 1]])
+    )
+
+
 def parts(geometries: Any, dimension: int) -> np.ndarray:
     """The single polygons (dimension 2) or lines (1) in any nest of geometries."""
     found = shapely.get_parts(geometries)
