@@ -61,3 +61,18 @@ def squares_in_degrees(lon, n=800):
     east = -180 if lon == 180 else lon
     sides = shapely.box(lon - 0.05, -17, lon, -16.9), shapely.box(east, -17, east + 0.05, -16.9)
     return points, geord.Border(*sides, crs=4326)
+
+
+def astride_the_antimeridian(n=400):
+    """Points, and two districts whose border runs from 179.95 east to 179.95 west."""
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(179.95, 180.05, n), rng.uniform(-17, -16.9, n)
+    spots = shapely.points((x + 180) % 360 - 180, y)
+    shapes = [
+        shapely.multipolygons(shapely.box([179.95, -180], south, [180, -179.95], north))
+        for south, north in ((-16.95, -16.9), (-17, -16.95))
+    ]
+    return (
+        gpd.GeoDataFrame({"y": rng.normal(size=n)}, geometry=spots, crs=4326),
+        gpd.GeoDataFrame({"name": ["North", "South"]}, geometry=shapes, crs=4326),
+    )

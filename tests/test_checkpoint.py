@@ -152,6 +152,15 @@ def test_version_1_still_opens(path):
     assert path.read_bytes() == VERSION_1.read_bytes()
 
 
+def test_rows_of_mixed_versions_are_counted_and_marked(path, tested):
+    path.write_bytes(b"".join(VERSION_1.read_bytes().splitlines(keepends=True)[:3]))
+    for _ in range(2):
+        with pytest.warns(geord.GeordWarning, match=r"2 of the 3 borders .* 0\.0\.1.* mix the"):
+            borders = scan(path, lattice(), seed=None, folds=5, method="spatial")
+        assert borders["message"].str.contains("Tested by geord 0.0.1.").tolist() == [1, 1, 0]
+        assert len(tested) == 1
+
+
 def test_a_missing_folder_is_named_before_any_work(tmp_path):
     with pytest.raises(FileNotFoundError, match="there is no folder"):
         Checkpoint(tmp_path / "absent" / "run.jsonl")

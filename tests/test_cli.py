@@ -117,6 +117,8 @@ def test_demo_finds_both_jumps(run):
         (outcome(districts=SALES), 1, "no geometry"),
         (outcome("--outcome", "prize"), 1, "Did you mean 'price'?"),
         (outcome("--control", "Westmeer"), 1, "--control. Did you mean 'Westmere'"),
+        (outcome("--covariates", "PRICE"), 1, "both the outcome and one of --covariates"),
+        (outcome("--log", "--covariates", "Price"), 1, "both the outcome and one of --covariates"),
         (outcome("--by", "nmae"), 1, "--by"),
         (outcome("--tolerance", "-1"), 1, "--tolerance must be"),
         (outcome("--draws", "5"), 1, "--draws 5 must be"),
@@ -149,6 +151,32 @@ def test_log_of_zero_is_announced_and_counted(run, sales, tmp_path):
     assert (code, len(err)) == (0, 1)
     assert "'price' is zero or negative in 2 of 800 rows (the first is row 5)" in err[0]
     assert sum(json.loads(out)["left_out"].values()) == 2
+    assert json.loads(out)["warnings"] == [err[0].removeprefix("geord: warning: ")]
+
+
+def test_what_is_said_of_the_table_stays_with_every_result(run, sales, tmp_path, monkeypatch):
+    monkeypatch.setattr("geord.display.page._figure", lambda result: "")
+    sales.loc[3, "price"] = 0
+    path, page = tmp_path / "sales.csv", tmp_path / "report.html"
+    path.write_text(sales.drop(columns="geometry").to_csv(index=False) + "Source: synthetic\n")
+    _, *flags = outcome("--log", points=path)
+    run("report", *flags, "--output", page)
+    (row,) = json.loads(
+        run("scan", path, TOWNS, *PAIR[:2], "--outcome", "price", "--log", *QUICK, "--json")[1]
+    )
+    _, summary, err = run("outcome", *flags)
+    assert err == []
+    for text in (page.read_text(encoding="utf-8"), row["message"], " ".join(summary.split())):
+        assert text.count("zero or negative in 1 of 800 rows") == 1
+        assert text.count("Skipped 1 row") == 1
+
+
+@pytest.mark.parametrize("part", ["dbf", "prj"])
+def test_no_part_of_an_input_shapefile_is_overwritten(run, tmp_path, part):
+    gpd.read_file(TOWNS).to_file(tmp_path / "towns.shp")
+    _, *flags = outcome("--output", tmp_path / f"towns.{part}", districts=tmp_path / "towns.shp")
+    code, _, err = run("report", *flags)
+    assert (code, "would overwrite the input" in err[0]) == (1, True)
 
 
 def test_a_warning_appears_once(run, tmp_path):

@@ -178,3 +178,14 @@ def test_the_command_explains_mistakes(tmp_path, capsys, output, outcome, messag
     assert command(tmp_path / output, "--outcome", outcome) != 0
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("drawn")
+def test_the_borders_own_warnings_are_on_the_page(tmp_path):
+    sales, towns = geord.datasets.synthetic_towns(600)
+    north = towns.geometry[0].buffer(8) & towns.envelope.translate(0, 3000).union_all()
+    towns.loc[1, "geometry"] -= north
+    with pytest.warns(geord.GeordWarning, match="pass tolerance=") as caught:
+        border = geord.Border.from_frame(towns, by="name", treated=towns["name"][0])
+    path = geord.report(sales, "price", border, output=tmp_path / "r.html", **QUICK)
+    assert Page(path).text.count(str(caught[0].message)) == 1

@@ -15,6 +15,7 @@ from geord.analyses import pair, repeat
 from geord.analyses.settings import check_settings
 from geord.cli import main
 from geord.errors import recording
+from tests import display_cases
 from tests.common import REAL_DATA, needs_real_data
 from tests.scan_data import ORIGIN, QUICK, pairs, scatter, squares
 
@@ -111,6 +112,7 @@ def test_bad_pairs_get_a_status_and_every_row_is_counted(monkeypatch):
     assert borders["message"][0].startswith("A has too few rows: 3")
     assert borders["message"][1] == "LinAlgError: singular"
     assert "tolerance=" in borders["message"][3]
+    assert borders["message"][3].startswith("{} and {} ".format(*pairs(borders)[3]))
     assert borders.geometry.isna().tolist() == [False, False, False, True, False]
     tested = borders.dropna(subset="pvalue")
     np.testing.assert_allclose(tested["pvalue_adjusted"], false_discovery_control(tested.pvalue))
@@ -250,8 +252,52 @@ def test_command_refuses_bad_outputs_before_the_work(command, tmp_path, capsys):
     same = str(tmp_path / "out.csv")
     for extra, message in [
         (["--output", "out.txt"], "--output must end in"),
+        (["--support", command[2]], "--support is for the density"),
         (["--output", command[1]], "would overwrite the input"),
         (["--output", same, "--checkpoint", same], "would overwrite the checkpoint"),
     ]:
         assert main([*command, *extra]) == 1
         assert message in capsys.readouterr().err
+
+
+def test_command_keeps_the_other_layers_of_a_geopackage(command, districts, tmp_path):
+    def layers(path):
+        assert main([*command, "--output", str(path)]) == 0
+        return sorted(gpd.list_layers(path)["name"])
+
+    project, renamed = tmp_path / "project.gpkg", tmp_path / "renamed.gpkg"
+    districts.to_file(project, layer="wards")
+    assert layers(project) == layers(project) == ["project", "wards"]
+    assert gpd.read_file(project, layer="wards").equals(districts)
+    gpd.read_file(project, layer="project").to_file(renamed, layer="earlier")
+    assert layers(renamed) == ["renamed"]
+    renamed.write_text("not a database, though long enough to be taken for one")
+    assert layers(renamed) == ["renamed"]
+
+
+def test_command_prints_prices_in_full_and_says_where_messages_are(command, points, capsys):
+    points.assign(y=1e6 * points["y"]).to_file(command[1])
+    assert main(command) == 0
+    assert "e+" not in capsys.readouterr().out
+    points[:125].to_file(command[1])
+    assert main(command) == 0
+    assert "'message' of --output or --json says why" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("crs", [4326, 3857])
+def test_a_border_across_the_antimeridian_does_not_circle_the_world(crs):
+    points, districts = display_cases.astride_the_antimeridian()
+    borders = geord.scan(points, "y", districts.to_crs(crs), **QUICK)
+    degree = 1 if crs == 4326 else 111_319.5
+    assert borders.geometry[0].length == pytest.approx(0.1 * degree)
+    assert np.ptp(borders.plot(ax=Figure().subplots()).get_xlim()) < 0.2 * degree
+
+
+def test_two_spellings_of_a_name_are_pointed_out(points, districts):
+    with pytest.warns(geord.GeordWarning, match="'Ely' and 'Ely ' differ only in case or spacing"):
+        geord.scan(points, "y", districts[:2].assign(name=["Ely", "Ely "]), **QUICK)
+
+
+def test_outlines_are_not_districts(points, districts):
+    with pytest.raises(geord.GeordError, match="must be polygons, but they hold 'LineString'"):
+        geord.scan(points, "y", districts.set_geometry(districts.boundary), **QUICK)

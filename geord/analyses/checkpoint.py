@@ -18,7 +18,7 @@ import pandas as pd
 
 import geord
 from geord._files import WriteError, atomic_path, check_writable
-from geord.errors import InputError, warn
+from geord.errors import InputError
 
 FORMAT, VERSION = "geord scan checkpoint", 1
 
@@ -30,8 +30,9 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = check_writable(path)
-        self._name = repr(os.fspath(path))
+        self.name = repr(os.fspath(path))
         self._header = self._read_header(self._path)
+        self._versions: dict[tuple[str, str], str] = {}
 
     @property
     def seed(self) -> int | None:
@@ -50,13 +51,12 @@ class Checkpoint:
             return []
         self._refuse_changes(self._header, inputs, json.loads(_line(settings)))
         records = self._read_records()
-        if others := {record["geord"] for record in records} - {geord.__version__}:
-            warn(
-                f"Some pairs in the checkpoint {self._name} were tested by geord "
-                f"{' and '.join(sorted(others))}, whose numbers may differ from this version's. "
-                "They are kept; delete the file to test them again."
-            )
+        self._versions = {(r["row"]["treated"], r["row"]["control"]): r["geord"] for r in records}
         return [record["row"] for record in records]
+
+    def tested_by(self, treated: str, control: str) -> str:
+        """The version of geord behind a pair's row: this one, unless `resume` supplied it."""
+        return self._versions.get((treated, control), geord.__version__)
 
     def add(self, row: dict[str, Any]) -> None:
         """Keep a finished row; it is on the disk when this returns."""
@@ -70,7 +70,7 @@ class Checkpoint:
                 os.fsync(file.fileno())
         except OSError as error:
             raise WriteError(
-                f"Cannot add to the checkpoint {self._name}: {error.strerror or error}. What it "
+                f"Cannot add to the checkpoint {self.name}: {error.strerror or error}. What it "
                 "holds is safe; run the scan again to resume."
             ) from error
 
@@ -82,12 +82,12 @@ class Checkpoint:
         ours, version = header.get("format") == FORMAT, header.get("version")
         if ours and isinstance(version, int) and version > VERSION:
             raise InputError(
-                f"The checkpoint {self._name} was made by a later geord ({header.get('geord')}). "
+                f"The checkpoint {self.name} was made by a later geord ({header.get('geord')}). "
                 "Upgrade geord, or choose another checkpoint=."
             )
         if not (ours and all(isinstance(header.get(k), dict) for k in ("inputs", "settings"))):
             raise InputError(
-                f"{self._name} exists and is not a geord checkpoint, so it was left alone. "
+                f"{self.name} exists and is not a geord checkpoint, so it was left alone. "
                 "Choose another checkpoint=."
             )
         return header
@@ -109,7 +109,7 @@ class Checkpoint:
             cause = f"from other data: the {' and the '.join(changes)} changed"
         if changes:
             raise InputError(
-                f"The checkpoint {self._name} was made {cause}. Repeat that scan exactly, or "
+                f"The checkpoint {self.name} was made {cause}. Repeat that scan exactly, or "
                 "start afresh by deleting the file or choosing another checkpoint=."
             )
 

@@ -16,7 +16,7 @@ from geord.analyses.outcome import outcome_test
 from geord.errors import GeordError, InputError, recording
 from geord.geometry import crs as crss
 from geord.geometry.adjacency import run_together
-from geord.geometry.border import Border
+from geord.geometry.border import Border, named_border
 from geord.geometry.layout import NoBorderError
 from geord.geometry.shapes import parts
 from geord.inference.stage import FEWEST_PLACES
@@ -62,7 +62,7 @@ def failure(error: Exception) -> repeat.Row:
 def _fill(row: repeat.Row, pair: Pair) -> None:
     regions = pair.regions
     try:
-        border = Border(regions.iloc[:1], regions.iloc[1:], tolerance=pair.tolerance)
+        border = named_border(regions, pair.tolerance)
     except InputError as error:
         apart = isinstance(error, NoBorderError) and not run_together(regions, pair.tolerance)
         row.update(status=APART if apart else NO_EDGE, message=str(error))

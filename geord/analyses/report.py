@@ -80,7 +80,9 @@ def report(
         for name, answer in answers.items():
             if isinstance(answer, str):
                 warn(f"The report has no {HEADINGS[name].lower()}. {answer}")
-    _write(render(str(outcome), border, answers, warnings), output)
+    # The border's own warnings were given when it was made.
+    notes = list(dict.fromkeys([*border._notes, *warnings]))
+    _write(render(str(outcome), border, answers, notes), output)
     return Path(output).expanduser()
 
 

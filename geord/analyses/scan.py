@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+import geord
 from geord._arrays import Floats, Ints
 from geord.analyses import repeat
 from geord.analyses.checkpoint import Checkpoint, fingerprint
@@ -24,10 +25,10 @@ from geord.analyses.settings import Settings, check_length
 from geord.analyses.tables import ScanFrame
 from geord.errors import InputError, InputTypeError, warn
 from geord.geometry import adjacency
-from geord.geometry.districts import column, dissolve
+from geord.geometry.districts import column, dissolve, listing, look_alikes
 from geord.geometry.files import read_districts
 from geord.geometry.points import coordinates
-from geord.geometry.shapes import as_region, geometry_of
+from geord.geometry.shapes import as_region, geometry_of, untorn
 from geord.inference.multiple import benjamini_hochberg
 from geord.inference.stage import FEWEST_PLACES
 
@@ -125,7 +126,10 @@ def scan(
 
     kept = saved.resume(work.inputs(districts, by), work.recorded()) if saved else []
     rows = _run(work, keys, kept, saved)
-    return _gather(work, {key: rows[key] for key in keys if rows[key]["status"] != APART})
+    borders = _gather(work, {key: rows[key] for key in keys if rows[key]["status"] != APART})
+    if saved:
+        _own_up(borders, saved)
+    return borders
 
 
 @dataclass(frozen=True)
@@ -237,6 +241,11 @@ def _regions(districts: gpd.GeoDataFrame, by: Hashable, crs: Any) -> gpd.GeoSeri
     """In order of name, so that the order of the rows decides nothing."""
     regions = dissolve(districts, by, crs=crs)
     names = list(regions.index)
+    if twins := look_alikes(names, names):
+        warn(
+            f"{listing(twins)} differ only in case or spacing, and were taken as separate "
+            f"districts. If they are the same, tidy the column {by!r}."
+        )
     if len(set(map(str, names))) < len(names):
         raise InputError(f"by={by!r} has names that are alike as text, such as 1 and '1'.")
     if len(names) < 2:
@@ -285,6 +294,7 @@ def _gather(work: _Work, rows: dict[Key, repeat.Row]) -> ScanFrame:
     table = repeat.tabulate(records, _FIRST).astype({"n_treated": int, "n_control": int})
     table["pvalue_adjusted"] = benjamini_hochberg(table["pvalue"].to_numpy())
     lines = shapely.from_wkb([row.get("geometry") for row in rows.values()])
+    lines = [untorn(line, work.regions.crs) for line in lines]
     borders = ScanFrame(table, geometry=lines, crs=work.regions.crs)
     borders._districts = work.regions
     left_out = _left_out(work, {district for key in rows for district in key})
@@ -294,6 +304,25 @@ def _gather(work: _Work, rows: dict[Key, repeat.Row]) -> ScanFrame:
         warn(f"Of the {len(work.xy):,} rows, some are in no test: {counts_text}.")
     repeat.warn_of_rows(borders, "borders")
     return borders
+
+
+def _own_up(borders: ScanFrame, saved: Checkpoint) -> None:
+    """Say which pairs another version tested; where versions are mixed, in the table itself."""
+    pairs = zip(borders["treated"], borders["control"], strict=True)
+    versions = pd.Series([saved.tested_by(str(one), str(other)) for one, other in pairs])
+    other = versions != geord.__version__
+    if not other.any():
+        return
+    text = (
+        f"{other.sum():,} of the {len(borders):,} borders in the checkpoint {saved.name} were "
+        f"tested by geord {' and '.join(sorted(set(versions[other])))}, whose numbers may differ "
+        f"from those of {geord.__version__}. They are kept; delete the file to test them again."
+    )
+    if versions.nunique() > 1:
+        text += " The adjusted p-values mix the versions; the column 'message' marks these rows."
+        notes = borders["message"] + " Tested by geord " + versions + "."
+        borders["message"] = borders["message"].mask(other, notes.str.strip())
+    warn(text)
 
 
 def _left_out(work: _Work, paired: set[int]) -> dict[str, int]:

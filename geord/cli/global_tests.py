@@ -25,15 +25,14 @@ def register(commands: Any) -> None:
 
 def run_outcome(args: argparse.Namespace) -> str:
     """Return the text to print."""
-    data, outcome = inputs.points(args)
-    result = geord.outcome_test(data, str(outcome), inputs.border(args), **inputs.keywords(args))
-    return _render(result, args)
+    data, outcome, border, keywords = inputs.one_border(args)
+    return _render(geord.outcome_test(data, outcome, border, **keywords), args)
 
 
 def run_density(args: argparse.Namespace) -> str:
     """Return the text to print."""
-    data, _ = inputs.points(args)
-    return _render(geord.density_test(data, inputs.border(args), **inputs.keywords(args)), args)
+    data, _, border, keywords = inputs.one_border(args)
+    return _render(geord.density_test(data, border, **keywords), args)
 
 
 def _render(result: Any, args: argparse.Namespace) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +11,30 @@ import numpy as np
 from geord._files import check_writable
 from geord.cli.messages import renaming
 from geord.cli.options import given_options
-from geord.errors import InputError, warn
+from geord.errors import InputError, recording, warn
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
     from geord.geometry.border import Border
 
+_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _DISTRICT_FLAGS = {"crs": "--districts-crs", "encoding": "--districts-encoding"}
+
+
+def one_border(
+    args: argparse.Namespace,
+) -> tuple[gpd.GeoDataFrame, str, Border, dict[str, Any]]:
+    """The points, their outcome's name, the border and the keywords, for one border's analyses.
+
+    What was said while reading the files joins the border's own warnings, and so stays with
+    every result made from them.
+    """
+    with recording() as notes:
+        (data, outcome), options = points(args), keywords(args)
+    found = border(args)
+    found._notes = (*notes, *found._notes)
+    return data, str(outcome), found, options
 
 
 def points(args: argparse.Namespace) -> tuple[gpd.GeoDataFrame, str | None]:
@@ -31,14 +47,13 @@ def points(args: argparse.Namespace) -> tuple[gpd.GeoDataFrame, str | None]:
         if outcome is None and getattr(args, flag, None):
             raise InputError(f"--{flag} needs --outcome.")
     covariates = getattr(args, "covariates", None) or ()
-    if log and outcome in covariates:
-        raise InputError(f"{outcome!r} cannot be both the outcome and one of --covariates.")
     with renaming(layer="--sheet", encoding="--encoding"):
         data = read_points(
             args.points,
             numbers=[name for name in (outcome, weights) if name is not None],
             covariates=covariates,
             labels=[] if cluster is None else [cluster],
+            outcome=outcome,
             xy=args.xy,
             crs=args.crs,
             sheet=args.sheet,
@@ -95,9 +110,16 @@ def check_output(args: argparse.Namespace) -> None:
     """Refuse, before any work is done, an --output that is unwritable or is one of the inputs."""
     target = check_writable(args.output)
     for source in filter(None, (args.points, args.districts, args.support)):
-        source = os.path.expanduser(source)
-        if target.exists() and os.path.exists(source) and target.samefile(source):
-            raise InputError(f"--output would overwrite the input {source}. Choose another name.")
+        for part in _parts(Path(source).expanduser()):
+            if target.exists() and part.exists() and target.samefile(part):
+                raise InputError(f"--output would overwrite the input {part}. Choose another name.")
+
+
+def _parts(file: Path) -> list[Path]:
+    """An input, with its other files if it is a shapefile."""
+    if file.suffix.lower() not in _SHAPEFILE:
+        return [file]
+    return [file.with_suffix(case(end)) for end in _SHAPEFILE for case in (str.lower, str.upper)]
 
 
 def _district_options(args: argparse.Namespace) -> dict[str, Any]:

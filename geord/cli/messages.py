@@ -27,6 +27,7 @@ _ADVICE = (
     (r"\.set_crs\(\.\.\., allow_override=True\)", "--crs"),
     (r"\.set_crs\((\d+), allow_override=True\)", r"--crs EPSG:\1"),
     (r" or \.set_crs\(\)", ""),
+    (r"the column 'message'(?! of)", "the column 'message' of --output or --json"),
     (r"border\.plot\(\)", "a map of the border"),
     (r"study_area=(?! in Python)", "study_area= in Python"),
 )

@@ -24,8 +24,6 @@ def register(commands: Any) -> None:
 def run(args: argparse.Namespace) -> str:
     """Return the text to print."""
     inputs.check_output(args)
-    data, outcome = inputs.points(args)
-    geord.report(
-        data, str(outcome), inputs.border(args), output=args.output, **inputs.keywords(args)
-    )
+    data, outcome, border, keywords = inputs.one_border(args)
+    geord.report(data, outcome, border, output=args.output, **keywords)
     return f"Wrote {args.output}"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from contextlib import AbstractContextManager, nullcontext
+import sqlite3
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import geord
 from geord._files import atomic_path, check_writable
 from geord.cli import inputs, options
 from geord.cli.messages import say, to_json
-from geord.errors import InputError, MissingExtraError
+from geord.errors import InputError, MissingExtraError, recording
 
 _FORMATS = (".gpkg", ".geojson", ".csv")
 _SHOWN = ("treated", "control", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status")
@@ -41,20 +42,32 @@ def run(args: argparse.Namespace) -> str:
         inputs.check_output(args)
         if args.checkpoint and check_writable(args.checkpoint) == check_writable(args.output):
             raise InputError("--output would overwrite the checkpoint. Choose another name.")
-    data, outcome = inputs.points(args)
-    districts, keywords = inputs.districts(args), inputs.keywords(args)
+    if args.outcome is not None and args.support is not None:
+        raise InputError("--support is for the density; leave out either it or --outcome.")
+    with recording() as notes:
+        (data, outcome), keywords = inputs.points(args), inputs.keywords(args)
+    districts = inputs.districts(args)
     if args.tolerance is not None:
         keywords["tolerance"] = args.tolerance
     with _client(args.scheduler):
         pairs = geord.scan(
             data, outcome, districts, by=args.by, checkpoint=args.checkpoint, **keywords
         )
+    if notes:
+        # As with one border, what was said while reading the points stays with each test.
+        noted = (pairs["message"] + " " + " ".join(notes)).str.strip()
+        pairs["message"] = pairs["message"].mask(pairs["status"] == "ok", noted)
     if args.output is not None:
         _write(pairs, args.output)
     table = pairs.drop(columns=pairs.geometry.name)
     if args.json:
         return to_json(table.astype(object).where(table.notna(), None).to_dict("records"))
-    return str(table[list(_SHOWN)].to_string(index=False, na_rep="", float_format="{:.3g}".format))
+    return str(table[list(_SHOWN)].to_string(index=False, na_rep="", float_format=_number))
+
+
+def _number(value: float) -> str:
+    """Three digits, with no exponent for a price and no comma to split a column."""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _client(address: str | None) -> AbstractContextManager[Any]:
@@ -77,12 +90,36 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
 
 def _write(pairs: Any, output: str) -> None:
     from geord.analyses.tables import without_formulas
+    from geord.geometry.shapes import untorn
 
     suffix = Path(output).suffix.lower()
     with atomic_path(output) as path:
         if suffix == ".csv":
             without_formulas(pairs.drop(columns=pairs.geometry.name)).to_csv(path, index=False)
-        else:
+            return
+        if suffix == ".geojson":
             # GeoJSON is longitude and latitude by definition.
-            placed = pairs.to_crs(4326) if suffix == ".geojson" else pairs
-            placed.to_file(path, layer=Path(output).stem, index=False)
+            pairs = pairs.to_crs(4326)
+            pairs.geometry = [untorn(line, pairs.crs) for line in pairs.geometry]
+        elif _holds_other_work(target := check_writable(output), Path(output).stem):
+            # Unlike a copy of the file, this includes edits that an open GIS has yet to merge.
+            with closing(sqlite3.connect(target)) as old, closing(sqlite3.connect(path)) as new:
+                old.backup(new)
+        pairs.to_file(path, layer=Path(output).stem, index=False)
+
+
+def _holds_other_work(package: Path, layer: str) -> bool:
+    """Whether it is a GeoPackage with layers besides `layer` and the tables of earlier scans."""
+    if not package.exists():
+        return False
+    others = """
+        SELECT 1 FROM gpkg_contents WHERE table_name != ? AND 'pvalue_adjusted' NOT IN
+        (SELECT name FROM pragma_table_info(table_name))
+    """
+    try:
+        with closing(sqlite3.connect(package)) as database:
+            return database.execute(others, [layer]).fetchone() is not None
+    except sqlite3.DatabaseError as error:
+        if "locked" in str(error):
+            raise InputError(f"{package.name} is in use by another program. Close it.") from None
+        return False

@@ -12,6 +12,8 @@ from matplotlib.lines import Line2D
 
 from geord._arrays import Floats
 from geord.display import cartography, style
+from geord.geometry.crs import full_turn
+from geord.geometry.shapes import parts
 
 _LEVEL = 0.05
 
@@ -22,6 +24,7 @@ def plot_scan(
     """Draw the borders by what was found, in their own CRS, over their districts if known."""
     lines = borders.geometry.to_numpy()
     backdrop = [] if districts is None else districts.to_crs(borders.crs).to_numpy()
+    lines, backdrop = _together(lines, parts(backdrop, 2), borders.crs)
     corners = _corners(lines, backdrop)
     geographic = borders.crs is not None and borders.crs.is_geographic
     aspect = 1 / np.cos(np.radians(corners[:, 1].mean())) if geographic else 1.0
@@ -29,7 +32,7 @@ def plot_scan(
     size = np.maximum(size, 0.2 * size.max())
     ax = style.axes(ax, 6.8, 6.8 * min(aspect * size[1] / size[0], 1) + 0.7)
     if len(backdrop):
-        land = shapely.multipolygons(shapely.get_parts(backdrop))
+        land = shapely.multipolygons(backdrop)
         cartography.patch(ax, land, fc="#f3f3f0", ec=style.BAND, lw=0.4, zorder=0.5)
 
     # Thinner lines keep a country's worth of borders apart.
@@ -54,6 +57,19 @@ def plot_scan(
         what = style.shorten(borders.attrs["outcome"] or "the density of points")
         ax.set_title(f"Where {what} jumps", fontsize="medium", loc="left", **style.PLAIN)
     return ax
+
+
+def _together(lines: np.ndarray, backdrop: np.ndarray, crs: Any) -> list[np.ndarray]:
+    """Move western longitudes on by a full turn, if that reunites a map across the antimeridian."""
+    shapes, turn = np.concatenate([lines, backdrop]), crs and full_turn(crs)
+    if turn and not shapely.is_missing(shapes).all():
+        west = shapely.bounds(shapes)[:, 0] < 0
+        step = np.array([turn, 0])
+        moved = np.where(west, shapely.transform(shapes, lambda xy: xy + step), shapes)
+        before, after = (np.ptp(shapely.total_bounds(each)[::2]) for each in (shapes, moved))
+        if after < before - turn / 4:
+            shapes = moved
+    return np.split(shapes, [len(lines)])
 
 
 def _corners(lines: np.ndarray, backdrop: Any) -> Floats:

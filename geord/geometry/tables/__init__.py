@@ -27,6 +27,7 @@ def read_points(
     numbers: Sequence[str] = (),
     covariates: Sequence[str] = (),
     labels: Sequence[str] = (),
+    outcome: str | None = None,
     xy: Sequence[str] | None = None,
     crs: str | None = None,
     sheet: str | None = None,
@@ -40,6 +41,8 @@ def read_points(
     numbers, covariates, labels
         Columns to read as numbers, as numbers if they mostly are, and as text. They come back
         under these names, however the file spells them.
+    outcome
+        The one of `numbers` that no covariate may be, under any spelling.
     xy, crs, sheet, decimal, encoding
         The flags of the same names.
     """
@@ -59,6 +62,8 @@ def read_points(
         table = without_notes(table, place)
     if not len(table.cells):
         raise InputError(f"There are no rows below the header of {table.source}.")
+    if outcome is not None and table.find(outcome) in map(table.find, covariates):
+        raise InputError(f"{outcome!r} cannot be both the outcome and one of --covariates.")
 
     numeric = [*numbers, *(name for name in covariates if table.is_numeric(table.find(name)))]
     axes = place if len(place) == 2 else []
