@@ -12,6 +12,7 @@ from geord._arrays import Bools, Floats, Ints
 from geord.design import Design, Placement, Stretches
 from geord.geometry.border import Border
 from geord.geometry.crs import on_earth
+from geord.geometry.shapes import untorn
 from geord.geometry.thresholds import Thresholds
 from geord.inference.finding import Finding
 from geord.inference.profile import Profile
@@ -106,7 +107,10 @@ class Scene:
         profile = gpd.GeoDataFrame(table, geometry=lines, crs=crs)
         # GeoJSON cannot name a local projection, and would pass its metres off as degrees.
         nameless = on_earth(crs) and not crs.srs.upper().startswith("EPSG:")  # type: ignore[union-attr]
-        return profile.to_crs(4326) if nameless else profile
+        if nameless:
+            profile = profile.to_crs(4326)
+            profile.geometry = untorn(profile.geometry.to_numpy(), profile.crs)
+        return profile
 
     def _total(self, home: Ints, mask: Bools, values: Floats | None = None) -> np.ndarray:
         weights = None if values is None else values[mask]

@@ -4,9 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+import shapely
 
 import geord
 from geord.display import explore
+from tests import common
 from tests import display_cases as cases
 from tests.display_cases import QUICK
 
@@ -91,3 +93,12 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
     with pytest.raises(ImportError, match=r'"maps" extra.*pip install folium') as caught:
         cases.towns_result().explore()
     assert isinstance(caught.value, geord.GeordError)
+
+
+def test_the_stretches_of_a_very_short_border_have_two_ends():
+    xy = np.random.default_rng(0).uniform([-12, 0], [12, 12], (1500, 2))
+    data = common.points(xy + common.ORIGIN, common.UTM, y=np.arange(1500) % 7)
+    sides = common.on_map(shapely.box([-12, 0], 0, [0, 12], 12))
+    result = geord.outcome_test(data, "y", geord.Border(*sides, crs=common.UTM), **QUICK)
+    tips = [stretch["tip"][0].split() for stretch in content(result.explore())["stretches"]]
+    assert all(float(start) < float(end) for start, _, end, _ in tips)

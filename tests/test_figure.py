@@ -1,6 +1,7 @@
 import io
 import runpy
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib as mpl
@@ -16,6 +17,7 @@ from shapely.ops import substring
 import geord
 from geord.display import course, jump_map
 from tests import display_cases as cases
+from tests.common import points
 from tests.display_cases import QUICK
 
 mpl.use("Agg")
@@ -219,3 +221,21 @@ def test_the_readme_figure_is_made_by_its_script_and_is_small(tmp_path):
     runpy.run_path(folder / "make.py")["draw"](tmp_path / "towns.png")
     for path in (tmp_path / "towns.png", folder / "towns.png"):
         assert 20_000 < path.stat().st_size < 250_000
+
+
+def test_positions_on_a_very_long_border_do_not_collide():
+    xy = np.random.default_rng(0).uniform([-1000, 0], [1000, 7900], (500, 2))
+    border = geord.Border(shapely.box(-1000, 0, 0, 7900), shapely.box(0, 0, 1000, 7900))
+    result = geord.outcome_test(points(xy, y=np.arange(500) % 7), "y", border, **QUICK)
+    figure = result.plot()
+    figure.draw_without_rendering()
+    (ax,) = (ax for ax in figure.axes if tagged(ax, "profile"))
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert min(right.x0 - left.x1 for left, right in pairwise(boxes)) > 3
+    ticks = sorted([*ax.get_xticks(), *ax.get_xticks(minor=True)])
+    assert ticks == list(range(0, 8000, 1000))
+
+
+def test_a_vast_control_region_does_not_dwarf_the_border():
+    border = geord.Border(shapely.box(0, 0, 10, 10), study_area=shapely.box(-500, -500, 500, 500))
+    assert 10 < np.ptp(border.plot().get_xlim()) < 30

@@ -22,3 +22,11 @@ def test_a_saved_profile_comes_back_in_the_same_place(tmp_path, suffix, projecti
     pd.testing.assert_frame_equal(
         saved.drop(columns="geometry"), profile.drop(columns="geometry"), check_dtype=False
     )
+
+
+def test_a_profile_across_the_antimeridian_does_not_circle_the_world():
+    points, districts = cases.astride_the_antimeridian()
+    border = geord.Border.from_frame(districts, by="name", treated="North")
+    profile = geord.outcome_test(points, "y", border, **cases.QUICK).profile
+    np.testing.assert_allclose(profile.total_bounds, [179.95, -16.95, 180.05, -16.95])
+    np.testing.assert_allclose(profile.to_crs(border.crs).length, profile["stretch_length"])

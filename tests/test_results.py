@@ -50,6 +50,8 @@ def test_summaries_say_what_was_tested_and_keep_names_as_text(results):
 def test_a_pvalue_on_the_fence_is_called_so(results):
     assert "another seed" not in " ".join(results[0].summary().split())
     assert "another seed" in " ".join(replace(results[0], pvalue=0.055).summary().split())
+    beyond_all = replace(results[0], pvalue=0.01, settings=results[0].settings | {"draws_made": 99})
+    assert "another seed" not in " ".join(beyond_all.summary().split())
 
 
 def test_a_result_survives_pickling_and_edits_to_its_profile(results):

@@ -46,6 +46,6 @@ def _subject(border: Border) -> list[shapely.Geometry]:
     if border.treated is None:
         return [border.line]
     corners = shapely.bounds(border.line).reshape(2, 2)
-    reach = 1.5 * (corners[1] - corners[0]).max()
+    reach = 0.6 * (corners[1] - corners[0]).max()
     around = shapely.box(*(corners[0] - reach), *(corners[1] + reach))
     return [border.line, *shapely.intersection([border.treated, border.control], around)]

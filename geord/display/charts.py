@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -81,7 +82,13 @@ def _draw_line(scene: Scene, ax: Axes, jump: Floats, margin: Floats, name: str) 
         ax.fill_between(x, y - band, y + band, color=style.BAND, lw=0)
         ax.plot(x, y, color=style.INK, lw=1.1, solid_capstyle="butt", gid="profile")
     style.label(ax, ruler.title("Position along the border"), name)
-    ax.set_xticks(course.mark_positions(stretches) / ruler.size)
+    ticks = course.mark_positions(stretches) / ruler.size
+    ax.set_xticks(ticks)
+    letters = len(ticks) * (len(f"{ticks.max(initial=0):,.6g}") + 1)
+    if 0.6 * letters * FontProperties(size="small").get_size() > 72 * ax.bbox.width / ax.figure.dpi:
+        # Every mark on the map keeps its tick, though there is room to name only half of them.
+        ax.set_xticks(ticks[::2])
+        ax.set_xticks(ticks[1::2], minor=True)
     return middle, half, cuts
 
 

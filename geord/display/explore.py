@@ -144,10 +144,12 @@ def _points(result: Result, project: _Projector) -> tuple[list[Any], str]:
 
 def _stretches(scene: Scene, lines: np.ndarray, limit: float, project: _Projector) -> list[Any]:
     ruler = course.Ruler.of(scene.border, scene.stretches.size.sum())
+    # Enough digits to tell the two ends of a stretch apart.
+    fine = int(np.ceil(-np.log10(np.median(scene.stretches.size) / ruler.size)))
+    digits = max(2 if ruler.size > 1 else 0, fine)
     stretches = []
     for line, row in zip(lines, scene.profile().to_dict("records"), strict=True):
         start, end = (row["along"] + sign * row["stretch_length"] / 2 for sign in (-1, 1))
-        digits = 2 if ruler.size > 1 else 0
         tip = [f"{start / ruler.size:z,.{digits}f} to {end / ruler.size:,.{digits}f} {ruler.name}"]
         if row["no_evidence"]:
             tip.append("Too little data")

@@ -26,8 +26,10 @@ def title(result: Result) -> str:
 
 def verdict(result: Result) -> str:
     """The answer, in a sentence or two."""
-    chance = 2 * (0.05 * 0.95 / result.settings["draws_made"]) ** 0.5
-    if result.method == "paper" or abs(result.pvalue - 0.05) > chance:
+    draws = result.settings["draws_made"]
+    # A p-value counts the data as one more draw, which is no part of its chance error.
+    share = (result.pvalue * (draws + 1) - 1) / draws
+    if result.method == "paper" or abs(share - 0.05) > 2 * (0.05 * 0.95 / draws) ** 0.5:
         return _answer(result)
     return (
         f"{_answer(result)} The p-value is so close to 0.05 that another seed could put it on "
