@@ -254,11 +254,34 @@ def towns(rng: np.random.Generator) -> Draw:
     return Draw(houses.assign(y=houses["log_price"]), border)
 
 
-def wave(rng: np.random.Generator, *, height: float) -> Draw:
-    """One smooth wave across a straight border, `height` noise deviations tall; no jump.
+def wave(rng: np.random.Generator, *, height: float, cycles: float = 1.0) -> Draw:
+    """A smooth wave across a straight border, `height` noise deviations tall; no jump.
 
     The border runs along the wave's steepest line, where it is most like a step.
     """
     xy = rng.uniform(-1, 1, (1000, 2))
-    y = height * np.sin(np.pi * xy[:, 0]) + rng.standard_normal(1000)
+    y = height * np.sin(cycles * np.pi * xy[:, 0]) + rng.standard_normal(1000)
     return Draw(frame(xy, y=y), geord.Border(shapely.box(0, -1, 1, 1), shapely.box(-1, -1, 0, 1)))
+
+
+def even_jump(rng: np.random.Generator) -> Draw:
+    """The paper's null, plus the same jump everywhere, as large as DGP 1's is on average."""
+    draw = paper(rng, "outcome", 2)
+    y = draw.points["y"] + (coordinates(draw.points) > 0).all(axis=1) / 6
+    return Draw(draw.points.assign(y=y), draw.border, 1 / 6)
+
+
+def kinked(rng: np.random.Generator, *, dgp: int, slope: float) -> Draw:
+    """One of the paper's designs, rising with the distance from the border on both sides."""
+    draw = paper(rng, "outcome", dgp)
+    depth = geord.locate(draw.points, draw.border)["distance"].abs()
+    return replace(draw, points=draw.points.assign(y=draw.points["y"] + slope * depth))
+
+
+def landmark(rng: np.random.Generator, *, noise: float) -> Draw:
+    """A placebo line, and the distance to a point, with `noise` times its spread added."""
+    draw = placebo(rng)
+    xy = coordinates(draw.points)
+    y = np.hypot(*(xy - xy.mean(axis=0) - xy.std(axis=0) * rng.uniform(-2, 2, 2)).T)
+    y = y / y.std() + noise * rng.standard_normal(len(y))
+    return replace(draw, points=draw.points.assign(y=y))

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from geord.geometry.thresholds import Thresholds
     from geord.results import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that importing geord does not wait for numba and scikit-learn.
 _HOMES = {

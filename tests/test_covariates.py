@@ -71,5 +71,6 @@ def test_balance_warns_of_functions_of_position_and_names_them():
     with pytest.warns(geord.GeordWarning, match="came with warnings"):
         table = geord.balance_test(data, columns, BORDER, seed=0, draws=99, splits=2)
     smooth = table["message"].str.contains("smooth function of position")
-    assert smooth.tolist() == [True, True, False, False, False]
-    assert "v; to_centre: The outcome is a smooth function" in table.summary()
+    assert smooth.tolist() == [False, True, False, False, False]
+    assert table["pvalue"].iloc[0] > 0.2
+    assert "to_centre: The outcome is a smooth function" in table.summary()

@@ -1,5 +1,7 @@
 """The calibrated methods' parts, each against its closed form or a brute-force twin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -12,6 +14,7 @@ from geord.analyses.prepare import prepare
 from geord.analyses.settings import check_settings
 from geord.inference.cells import density_sites
 from geord.inference.crossfit import Contributions, SmoothedSigns, cross_fit
+from geord.inference.curvature import fit_curve
 from geord.inference.folds import assign_folds
 from geord.inference.sites import MOST_SITES, outcome_sites
 
@@ -125,3 +128,55 @@ def test_the_curve_removes_a_cubic_in_the_distance_and_leaves_a_step_a_kink_and_
     np.testing.assert_allclose(
         stage.curve.removed_from(kept + signed**2 - 4 * signed**3), kept, atol=1e-8
     )
+
+
+def test_a_power_picked_by_chance_adds_little_more_error_than_the_draws_carry():
+    _, stage = stage_of(rough(0, share=0))
+    pooled, reach = stage.local.pooled, stage.local.bandwidth
+    columns = stage.null.draw(1500, np.random.default_rng(0)).astype(float)
+    shrunk, whole = [], []
+    for column in columns.T:
+        sites = replace(stage.sites, value=column)
+        curve, values = fit_curve(sites, stage.null, reach, layers=np.inf)
+        if curve.powers.shape[1] > 2:
+            carried = ((pooled - pooled @ curve.powers @ curve.coefficients) @ columns).std()
+            shrunk.append(pooled @ values / carried)
+            whole.append(pooled @ curve.removed_from(column) / carried)
+    assert len(shrunk) > 100
+    assert np.std(shrunk) < 1.2 < 1.35 < np.std(whole)
+
+
+def test_a_plain_higher_power_is_taken_out_of_the_values():
+    _, stage = stage_of(rough(0, share=0))
+    sites = stage.sites
+    signed = np.where(sites.treated, 1, -1) * sites.distance / sites.distance.max()
+    curved = replace(sites, value=1e5 * signed**5 + sites.treated)
+    _, values = fit_curve(curved, stage.null, stage.local.bandwidth, layers=np.inf)
+    assert stage.local.pooled @ values == pytest.approx(1, abs=0.01)
+
+
+def test_a_plane_and_a_kink_contribute_nothing_at_any_site():
+    _, stage = stage_of(rough(0, share=0))
+    sites = stage.sites
+    contributions = Contributions(sites, stage.local, stage.home)
+    smooth = 1 + sites.coords @ [2, -1] + 3 * sites.distance
+    terms = contributions(np.column_stack([smooth, sites.treated]).astype(np.float32))
+    assert np.abs(terms[:, 0]).sum() < 1e-3
+    assert terms[:, 1].sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_signs_discount_an_error_that_the_whole_border_shares():
+    _, stage = stage_of(rough(0, share=0))
+    centres, share = stage.stretches.centre, stage.local.share[:, None]
+    rng = np.random.default_rng(0)
+    own, shared = np.sqrt(share) * rng.standard_normal((2, len(share), 500))
+    shared = 4 * share * shared.sum(axis=0)
+    jump = 2 * share * np.sign(centres[:, :1] - centres[:, 0].mean())
+    sums = (jump + own + shared)[:, None].astype(np.float32)
+
+    def right(null):
+        # A hundredfold null keeps the narrow average from deciding.
+        signs = SmoothedSigns(centres, stage.local, 100 * null)(0, sums, sums)
+        return (signs[:, 0] * jump > 0).mean()
+
+    assert right(own + shared) > right(own) + 0.1

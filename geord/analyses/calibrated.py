@@ -21,7 +21,7 @@ from geord.inference.crossfit import Contributions, SignRule, SmoothedSigns, cro
 from geord.inference.finding import Finding
 from geord.inference.folds import assign_folds
 from geord.inference.profile import Profile, simultaneous_band
-from geord.inference.sites import scramble
+from geord.inference.sites import off_plane, scramble
 from geord.inference.stage import Stage
 
 # The band is settled long before a very small p-value is.
@@ -42,7 +42,7 @@ def absolute_jump(stage: Stage, settings: Settings, unit: float) -> tuple[Findin
     rule = _sign_rule(stage, settings, contributions, folds)
 
     # 3. The estimate is the sum of the contributions, each times its sign.
-    values = sites.value[:, None].astype(np.float32)
+    values = off_plane(sites)[:, None].astype(np.float32)
     (observed,), signs = cross_fit(values, contributions(values), home, folds, count, rule)
 
     # 4. Do the same, signs and all, to columns with no jump. Also hold the signs fixed, which
@@ -140,7 +140,7 @@ def _sign_rule(
         from geord.analyses.linear_signs import linear_signs
 
         return linear_signs(stage, settings, folds)
-    # A stream that ignores the seed, since this only sets a threshold.
-    terms = contributions(stage.draw(64, np.random.default_rng(0)))
+    # A stream that ignores the seed, since this only tunes the smoothers.
+    terms = contributions(stage.draw(128, np.random.default_rng(0)))
     sums = (stage.home == np.arange(len(stage.stretches.size))[:, None]) @ terms
     return SmoothedSigns(stage.stretches.centre, stage.local, sums)

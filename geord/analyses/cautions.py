@@ -15,8 +15,8 @@ _FEW_PLACES, _FEW_CLUSTERS, _FEW_EVENTS = 25, 30, 10
 _ROWS_PER_PLACE = 3
 _OUTLIER = 10.0
 
-# An outcome counts as free of noise if planes through neighbours leave less of it than this.
-_NOISELESS = 0.01
+# An outcome counts as free of noise if its neighbours leave less than this share unexplained.
+_NOISELESS = 0.05
 
 
 def caution(design: Design, y: Floats | None, near: Bools, stage: Stage, *, mapped: bool) -> None:
@@ -28,15 +28,7 @@ def caution(design: Design, y: Floats | None, near: Bools, stage: Stage, *, mapp
     if mapped:
         _of_coordinates(design, near, first, density=y is None)
     if y is not None:
-        some = np.flatnonzero(first)[:2000]
-        if len(some) >= _FEW_PLACES and _noiseless(design.coords[some], y[some]):
-            warn(
-                "The outcome is a smooth function of position with next to no noise, as a "
-                "coordinate, a score or a distance to a landmark is. The slightest curve then "
-                "passes for a jump, so the p-value is not to be trusted; judge the estimate's size."
-            )
-        else:
-            _of_outcome(y[near], stage)
+        _of_outcome(y[near], stage)
 
 
 def _effective_count(labels: Ints, weights: Floats) -> float:
@@ -110,24 +102,17 @@ def _on_a_grid(coords: Floats) -> bool:
     return bool(np.quantile(spacing, 0.3) < 1.01 * spacing.min())
 
 
-def _noiseless(coords: Floats, y: Floats) -> bool:
-    """Whether, around most places, a plane accounts for nearly all that the neighbours differ."""
-    count = min(4 * (coords.shape[1] + 1), len(y))
-    around = cKDTree(coords).query(coords[:: -(-len(y) // 60)], count)[1]
-    offsets = coords[around] - coords[around].mean(axis=1, keepdims=True)
-    values = (y[around] - y[around].mean(axis=1, keepdims=True))[..., None]
-    rest = values - offsets @ (np.linalg.pinv(offsets, 1e-9) @ values)
-    # Scaled to at most 1, so that the squares cannot overflow.
-    size = np.abs(values).max() or 1.0
-    left, whole = (((part / size) ** 2).sum(axis=(1, 2)) for part in (rest, values))
-    return bool((left < _NOISELESS * whole).mean() > 0.5)
-
-
 def _of_outcome(y: Floats, stage: Stage) -> None:
     if len(y) > 5 * _FEW_EVENTS and (events := int((y != np.median(y)).sum())) < _FEW_EVENTS:
         warn(
             f"Only {events} rows within the bandwidth differ from the outcome's usual value, too "
             "few for the p-value to be trusted. Widen bandwidth=, or add data."
+        )
+    elif stage.null.fit.unexplained < _NOISELESS:
+        warn(
+            "The outcome is a smooth function of position with next to no noise, as the "
+            "distance to a landmark is. The slightest curve then passes for a jump, so the "
+            "p-value is not to be trusted; judge the estimate's size."
         )
     elif (largest := np.abs(stage.null.fit.residual).max()) > _OUTLIER:
         warn(

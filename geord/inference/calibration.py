@@ -86,5 +86,7 @@ class AbsoluteJumpInterval:
         margin = NormalDist().inv_cdf((1 + level) / 2) * self.std_error
         critical = critical_value(self.null, level)
         excess = self.estimate - critical
-        lower = excess if excess <= 0 else max(excess / 2, self.estimate - max(margin, critical))
+        lower = min(excess, self.estimate)
+        if excess > 0:
+            lower = max(excess / 2, self.estimate - max(margin, critical))
         return lower, max(self.ceiling, self.estimate) + margin

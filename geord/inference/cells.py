@@ -47,12 +47,13 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
     first = first_at_place(design)
     places = (first & (np.abs(design.distance) <= window)).sum()
     target = int(np.clip(places, _FEWEST_CELLS, _USUAL_CELLS))
-    if design.coords.shape[1] == 2:
+    slabs = design.coords.shape[1] > 2
+    if slabs:
+        cells = _slab_cells(design, window, target)
+    else:
         cells = _grid_cells(
             design, window, _cell_width(design.frontier, window, target, widest_cell)
         )
-    else:
-        cells = _slab_cells(design, window, target)
     coords, area = cells.coords, cells.area
 
     def total(values: Floats | Bools) -> Floats:
@@ -88,6 +89,7 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
         cell=cells.width,
         member=cells.member,
         unit=root,
+        slabs=slabs,
     )
 
 

@@ -1,8 +1,8 @@
 """The cross-fitted mean absolute jump, for many columns of values at once.
 
 It is the paper's tau_Gamma with the outcome centred: the sum over sites of
-``weight * sign * (value - m)``, where m is a jump-free local plane and the sign at a site's
-stretch comes from the other folds.
+``weight * sign * (value - m)``, where m is a local plane that may kink at the border but not
+jump, and the sign at a site's stretch comes from the other folds.
 """
 
 from __future__ import annotations
@@ -25,6 +25,9 @@ _DECISIVE = 3.0
 # extent (0.29 of a straight border's length), and with this much more signal than noise.
 _SMOOTHNESS, _SIGNAL_TO_NOISE = (0.5, 1.0), 3.0
 
+# The noise is measured in this many of the smoothest patterns; the rest hardly affect a sign.
+_PATTERNS = 6
+
 
 class Contributions:
     """Each site's term, ``weight * (value - m)``, in the mean jump."""
@@ -32,12 +35,12 @@ class Contributions:
     def __init__(self, sites: Sites, local: LocalJumps, home: Ints) -> None:
         self.home, self.weights = home, local.pooled
         share = local.kernel / np.maximum(local.kernel.sum(axis=1, keepdims=True), 1e-300)
-        middle = share @ sites.coords
-        offsets = (sites.coords[None] - middle[:, None]) / min(
-            local.bandwidth, sites.distance.max()
-        )
+        # A kink cancels in the whole sum but not fold by fold, so it would pass for noise.
+        slopes = np.column_stack([sites.coords, sites.distance])
+        middle = share @ slopes
+        offsets = (slopes[None] - middle[:, None]) / min(local.bandwidth, sites.distance.max())
         moments = (offsets * share[..., None]).transpose(0, 2, 1)
-        spread = moments @ offsets + 1e-6 * np.eye(sites.coords.shape[1])
+        spread = moments @ offsets + 1e-6 * np.eye(slopes.shape[1])
         planes = np.concatenate([share[:, None], np.linalg.solve(spread, moments)], axis=1)
         self.planes = planes.reshape(-1, len(sites)).astype(np.float32)
         self.terms = np.column_stack([np.ones(len(sites)), offsets[home, np.arange(len(sites))]])
@@ -91,8 +94,9 @@ class SmoothedSigns:
         root = np.sqrt(local.share)
         signal = root[:, None] * prior * root
         signal *= _SIGNAL_TO_NOISE / np.linalg.eigvalsh(signal)[-1]
-        wide = (prior * root) @ np.linalg.inv(signal + np.eye(len(root)))
-        wide *= np.divide(1, root, np.zeros(len(root)), where=root > 0)
+        whiten = np.divide(1, root, np.zeros(len(root)), where=root > 0)
+        noise = _relative_noise(signal, whiten[:, None] * null_sums)
+        wide = (prior * root) @ np.linalg.inv(signal + noise) * whiten
         narrow = np.exp(-0.5 * squared / (min(local.width, local.bandwidth) / 2) ** 2)
         narrow /= _DECISIVE * np.maximum((narrow @ null_sums).std(axis=1, keepdims=True), 1e-12)
         smoothers = np.vstack([wide, narrow])
@@ -104,6 +108,20 @@ class SmoothedSigns:
     def __call__(self, split: int, values: Floats, others: Floats) -> Floats:
         both = self.smoothers @ others.reshape(len(others), -1)
         return _decide(*both.reshape(2, -1)).reshape(others.shape)
+
+
+def _relative_noise(signal: Floats, null: Floats) -> Floats:
+    """The covariance of the `null` columns in the signal's main patterns, a typical one's being 1.
+
+    The patterns are not equally noisy. Above all, the error of the curve in the distance moves
+    every stretch the same way, and all folds would agree on it.
+    """
+    strength, patterns = np.linalg.eigh(signal)
+    patterns = patterns[:, strength > 1e-3 * strength[-1]][:, -_PATTERNS:]
+    parts = patterns.T @ null
+    covariance = parts @ parts.T + 1e-100 * np.eye(len(parts))
+    excess = covariance / np.median(covariance.diagonal()) - np.eye(len(parts))
+    return np.eye(len(signal)) + patterns @ excess @ patterns.T
 
 
 @kernel

@@ -16,7 +16,7 @@ from geord._arrays import Floats
 from geord.inference.null import NullModel
 from geord.inference.sites import Sites
 
-# A cubic always goes. Each further odd power goes while it is this many standard errors from zero.
+# A cubic always goes. Each further odd power counts while it is this many errors from zero.
 _DEGREES, _PLAIN = (3, 5, 7), 1.5
 
 # A power needs this many sites on each side.
@@ -35,8 +35,15 @@ class Curve:
         return values - powers @ (coefficients @ values)
 
 
-def fit_curve(sites: Sites, null: NullModel, bandwidth: float, *, layers: float) -> Curve:
-    """Fit beside a plane, a step and a kink, none of which it removes.
+def fit_curve(
+    sites: Sites, null: NullModel, bandwidth: float, *, layers: float
+) -> tuple[Curve, Floats]:
+    """The curve to take out of the draws, and the sites' values with theirs taken out.
+
+    It is fitted beside a plane, a step and a kink, none of which it removes. A power that was
+    picked for being large is partly noise, and taking all of it out would put that noise into
+    the jump. So the values lose only the share ``1 - (1.5 / z)**2`` of it (Breiman's garrote),
+    while the draws, in which nothing was picked, carry its whole error.
 
     `layers` is how many cells lie across the band, on both sides together.
     """
@@ -46,15 +53,22 @@ def fit_curve(sites: Sites, null: NullModel, bandwidth: float, *, layers: float)
     kept = np.column_stack([np.ones(len(sites)), sites.coords, sites.treated, signed, abs(signed)])
     thinner = min(np.count_nonzero(root[sites.treated == side]) for side in (True, False))
     curve = Curve(np.empty((len(sites), 0)), np.empty((0, len(sites))))
+    values = sites.value
     for degree in _DEGREES:
         if min(thinner / _SITES_PER_DEGREE, layers) < degree:
             break
         powers: Floats = np.vander(signed, degree + 1, increasing=True)[:, 2:]
         terms = np.hstack([kept, powers]) * root[:, None]
         coefficients = np.linalg.pinv(terms, 1e-9)[kept.shape[1] :] * root
-        highest = coefficients[-1]
-        error = np.sqrt(null.variance(highest[:, None])[0])
-        if degree > _DEGREES[0] and abs(highest @ sites.value) < _PLAIN * error:
-            break
-        curve = Curve(powers, coefficients)
-    return curve
+        share = 1.0
+        if degree > _DEGREES[0]:
+            highest = coefficients[-1]
+            size, chance = (highest @ sites.value) ** 2, null.variance(highest[:, None])[0]
+            if size <= _PLAIN**2 * chance:
+                break
+            share -= _PLAIN**2 * chance / size
+        lower, curve = curve, Curve(powers, coefficients)
+        values = values + share * (
+            curve.removed_from(sites.value) - lower.removed_from(sites.value)
+        )
+    return curve, values

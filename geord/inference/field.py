@@ -53,6 +53,9 @@ class FieldFit:
         That error, scaled to be the site's noise if the values are smooth apart from noise.
     local_scale
         The root mean square of those residuals around each site, on both sides alike.
+    unexplained
+        A place's variance around what its neighbours predict, over the variance around each
+        side's plane. Near zero, the values are a smooth function of position.
     """
 
     ranges: Floats
@@ -64,6 +67,7 @@ class FieldFit:
     residual: Floats
     difference: Floats
     local_scale: Floats
+    unexplained: float
 
     @property
     def range(self) -> float:
@@ -111,6 +115,9 @@ def fit_field(sites: Sites) -> FieldFit:
     squares = np.column_stack([residual**2, np.ones(len(sites))])
     sums = local_sums(sites.coords, squares, _LOCAL_RADIUS * spacing) + _PRIOR_SITES
     clustered = sites.cluster is not None
+    detrended = np.mean(likelihood.columns[-1] ** 2)
+    # Exact planes leave only rounding errors, and have no curve that could pass for a jump.
+    unexplained = np.mean(difference**2 * sites.places) / detrended if detrended > 1e-14 else 1
     return FieldFit(
         ranges=ranges,
         probability=probability / probability.sum(),
@@ -121,6 +128,7 @@ def fit_field(sites: Sites) -> FieldFit:
         residual=residual,
         difference=difference,
         local_scale=np.sqrt(sums[:, 0] / sums[:, 1]),
+        unexplained=float(unexplained),
     )
 
 

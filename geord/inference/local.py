@@ -91,7 +91,7 @@ class LocalFitter:
         depth = min(bandwidth, sites.distance.max())
         reach = max(depth, width)
         slopes = [sites.coords / reach, sites.distance / depth]
-        if self.counts and self.rank > 1:
+        if sites.slabs:
             # Slabs are so wide that the slope along one face says nothing of that across another.
             slopes.append(np.where(sites.treated, 1, -1) * sites.distance / depth)
         terms = np.column_stack([np.ones(len(sites)), *slopes, sites.treated])

@@ -10,7 +10,7 @@ from geord._jit import kernel
 from geord.inference import vecchia
 from geord.inference.field import NEIGHBOURS, FieldFit
 from geord.inference.neighbours import local_sums, nearest
-from geord.inference.sites import Sites
+from geord.inference.sites import Sites, off_plane
 
 # Ranges with less of the likelihood than this are not worth a factorisation.
 _NEGLIGIBLE = 0.005
@@ -131,9 +131,7 @@ def _normals(random: Ints) -> Floats:
 
 def smooth_surface(sites: Sites, radius: float) -> Floats:
     """The curvature of a jump-free fit to the values: kernel averages of what a plane leaves."""
-    root = np.sqrt(sites.weight)
-    plane = np.column_stack([np.ones(len(sites)), sites.coords])
-    rest = sites.value - plane @ (np.linalg.pinv(plane * root[:, None]) @ (sites.value * root))
+    rest = off_plane(sites)
     surface = np.zeros(len(sites))
     # Smoothing what the first pass left restores the curvature that it flattened.
     for _ in range(2):

@@ -43,6 +43,8 @@ class Sites:
         The site of each row of the design, or -1.
     unit
         What a jump of 1 in `value` is worth at each site, in the units of the estimate.
+    slabs
+        Whether they are thin, wide layers beside the border, as a density's are above two scores.
     """
 
     coords: Floats
@@ -59,6 +61,7 @@ class Sites:
     cell: float
     member: Ints
     unit: Floats
+    slabs: bool = False
 
     def __len__(self) -> int:
         return len(self.value)
@@ -70,6 +73,13 @@ class Sites:
             name: part[index] for name, part in parts.items() if name != "member" and np.ndim(part)
         }
         return replace(self, member=renumber(self.member, index, len(self)), **parts)
+
+
+def off_plane(sites: Sites) -> Floats:
+    """The values less the one plane that fits them best, which would swamp single precision."""
+    root = np.sqrt(sites.weight)
+    plane = np.column_stack([np.ones(len(sites)), sites.coords])
+    return sites.value - plane @ (np.linalg.pinv(plane * root[:, None]) @ (sites.value * root))
 
 
 def renumber(member: Ints, kept: Ints, count: int) -> Ints:

@@ -106,12 +106,12 @@ def set_stage(
     stage = _within_bandwidth(stage, spatial)
     sites, reach = stage.sites, stage.local.bandwidth
     # Slabs are too thin for a curve to matter, and have too few layers to show one.
-    if counts and sites.coords.shape[1] > 2:
+    if sites.slabs:
         return stage
-    curve = fit_curve(
+    curve, values = fit_curve(
         sites, stage.null, reach, layers=2 * reach / sites.cell if sites.cell else np.inf
     )
-    return replace(stage, sites=replace(sites, value=curve.removed_from(sites.value)), curve=curve)
+    return replace(stage, sites=replace(sites, value=values), curve=curve)
 
 
 def _within_bandwidth(stage: Stage, spatial: bool) -> Stage:
