@@ -74,3 +74,13 @@ def test_balance_warns_of_functions_of_position_and_names_them():
     assert smooth.tolist() == [False, True, False, False, False]
     assert table["pvalue"].iloc[0] > 0.2
     assert "to_centre: The outcome is a smooth function" in table.summary()
+
+
+def test_the_size_of_the_weights_does_not_matter():
+    data = sample().assign(w=np.random.default_rng(1).uniform(1, 9, 800))
+    huge = run(data.assign(w=data["w"] * 1e307), weights="w")
+    assert huge.estimate == pytest.approx(run(data, weights="w").estimate)
+
+
+def test_a_fuzzy_summary_names_the_take_up():
+    assert ", in side" in run(sample(), fuzzy="side").summary()

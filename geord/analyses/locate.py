@@ -16,6 +16,7 @@ from geord.geometry.crs import transform
 from geord.geometry.districts import listing
 from geord.geometry.placement import survey
 from geord.geometry.shapes import geometry_of
+from geord.geometry.thresholds import Thresholds
 
 _COLUMNS = ("treated", "distance", "nearest", "along")
 
@@ -59,6 +60,11 @@ def locate(
     0     True       2.0  POINT (1 0)    1.0
     1    False      -1.0  POINT (3 0)    3.0
     """
+    if isinstance(border, Thresholds):
+        raise InputTypeError(
+            "locate measures points on a map, so it needs a geord.Border. With Thresholds, pass "
+            "the table straight to outcome_test or density_test."
+        )
     crs = geometry_of(data, "The data").crs
     if isinstance(data, gpd.GeoSeries):
         data = gpd.GeoDataFrame(geometry=data)

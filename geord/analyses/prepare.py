@@ -213,13 +213,15 @@ def build_design(
     centred = rows.coords - origin
     scale = float(np.sqrt(np.mean(centred**2))) or 1.0
     moved = (np.diff(rows.coords, axis=0) != 0).any(axis=1) | np.diff(rows.treated)
+    # Relative to the largest first, so that their sum cannot overflow.
+    relative = np.ones(len(order)) if weights is None else weights / weights.max()
     design = Design(
         coords=centred / scale,
         treated=rows.treated,
         distance=rows.distance / scale,
         nearest=(rows.nearest - origin) / scale,
         along=rows.along / scale,
-        weights=np.ones(len(order)) if weights is None else weights[order] / weights.mean(),
+        weights=relative[order] / relative.mean(),
         location=np.concatenate([[0], np.cumsum(moved)]),
         cluster=None if cluster is None else np.unique(cluster[order], return_inverse=True)[1],
         frontier=ScaledFrontier(rows.frontier, origin, scale),

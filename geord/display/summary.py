@@ -137,8 +137,9 @@ def _estimate_lines(result: Result) -> list[tuple[str, str]]:
     lines = [(label, estimate), ("95% interval", interval), ("p-value", pvalue)]
     if result.first_stage is not None:
         jump, error = map(number, result.first_stage)
+        column = result.settings["fuzzy"]
         lines[0] = ("Effect of take-up", estimate)
-        lines.append(("Jump in take-up", f"{jump} (standard error {error})"))
+        lines.append(("Jump in take-up", f"{jump} (standard error {error}), in {column}"))
     if is_test and result.method != "paper":
         caveat = "Wrong signs pull the estimate down, and roughness pulls it up."
         lines.append(("With no jump", f"{number(result.null_mean)} on average. {caveat}"))
