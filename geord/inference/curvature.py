@@ -53,7 +53,7 @@ def fit_curve(
     kept = np.column_stack([np.ones(len(sites)), sites.coords, sites.treated, signed, abs(signed)])
     thinner = min(np.count_nonzero(root[sites.treated == side]) for side in (True, False))
     curve = Curve(np.empty((len(sites), 0)), np.empty((0, len(sites))))
-    values = sites.value
+    values = lower = sites.value
     for degree in _DEGREES:
         if min(thinner / _SITES_PER_DEGREE, layers) < degree:
             break
@@ -67,8 +67,7 @@ def fit_curve(
             if size <= _PLAIN**2 * chance:
                 break
             share -= _PLAIN**2 * chance / size
-        lower, curve = curve, Curve(powers, coefficients)
-        values = values + share * (
-            curve.removed_from(sites.value) - lower.removed_from(sites.value)
-        )
+        curve = Curve(powers, coefficients)
+        removed = curve.removed_from(sites.value)
+        values, lower = values + share * (removed - lower), removed
     return curve, values
