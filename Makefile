@@ -3,20 +3,30 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint fixtures clean
+.PHONY: demo test lint docs leaflet fixtures clean
 
 demo: $(VENV)/.installed
 	$(BIN)/geord demo
 
-# One thread each, since the test processes already fill the cores.
+# One thread each, since the test processes already fill the cores. Every skip prints its reason.
 test: $(VENV)/.installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(PYTEST_ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -rfEs -n auto --maxprocesses 4 $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build -W --keep-going -b html docs build/docs
+
+# For the browser tests: the release that folium's pages load. Debian's is older, and fails them.
+leaflet: build/leaflet/dist/leaflet.js
+
+build/leaflet/dist/leaflet.js:
+	mkdir -p build/leaflet
+	cd build/leaflet && npm pack --silent leaflet@1.9.4 && tar -xzf leaflet-1.9.4.tgz --strip-components 1
 
 fixtures: $(VENV)/.installed
 	$(BIN)/python fixtures/make.py
@@ -32,6 +42,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.installed-test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+$(VENV)/.installed-test $(VENV)/.installed-docs: $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $(VENV)/.installed $@

@@ -1,6 +1,10 @@
-"""The report and the interactive map in a real browser, with everything served locally."""
+"""The report and the interactive map in a real browser, with everything served locally.
+
+Without Chromium, Leaflet or folium these tests are skipped, unless GEORD_REQUIRE_BROWSER is set.
+"""
 
 import html
+import importlib.util
 import json
 import os
 import re
@@ -9,7 +13,6 @@ import subprocess
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import pytest
 
@@ -17,7 +20,6 @@ import geord
 from tests import display_cases as cases
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-LEAFLET = Path(os.environ.get("LEAFLET_DIST", "/usr/share/javascript/leaflet"))
 FLAGS = [
     "--headless",
     "--disable-gpu",
@@ -31,8 +33,6 @@ FLAGS = [
     "--virtual-time-budget=10000",
     *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
 ]
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
 # The page under test goes in a frame, so that it is loaded exactly as it was written.
 HARNESS = """<!DOCTYPE html><link rel="icon" href="data:,"><pre id="answer"></pre>
@@ -48,6 +48,16 @@ onload = async () => {
   } catch (error) { answer.textContent = JSON.stringify({error: String(error)}); }
 };
 </script>"""
+
+
+def need(found, reason):
+    if not found:
+        (pytest.fail if os.environ.get("GEORD_REQUIRE_BROWSER") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def _chromium():
+    need(CHROMIUM, "Chromium is not installed")
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -87,16 +97,17 @@ def test_the_report_shows_its_figures_and_fetches_nothing(tmp_path):
         assert text in found["text"]
 
 
-@pytest.mark.skipif(not (LEAFLET / "leaflet.js").exists(), reason="no local copy of Leaflet")
-def test_hovering_over_the_map_shows_tooltips_with_names_as_text(tmp_path):
-    pytest.importorskip("folium")
+def test_hovering_over_the_map_shows_tooltips_with_names_as_text(tmp_path, pytestconfig):
+    leaflet = pytestconfig.rootpath / os.environ.get("LEAFLET_DIST", "build/leaflet/dist")
+    need((leaflet / "leaflet.js").exists(), f"no Leaflet in {leaflet}; run `make leaflet`")
+    need(importlib.util.find_spec("folium"), "folium is not installed")
     sales, border = cases.oddly_named()
     result = geord.outcome_test(sales, cases.OUTCOME, border, **cases.QUICK)
     chart = result.explore(tiles=None)
     chart.default_js, chart.default_css = [("js", "leaflet.js")], [("css", "leaflet.css")]
     chart.save(tmp_path / "page.html")
     for name in ("leaflet.js", "leaflet.css"):
-        shutil.copy(LEAFLET / name, tmp_path)
+        shutil.copy(leaflet / name, tmp_path)
 
     located = sales.geord.locate(border)
     sale = located.loc[[(located["distance"] - result.bandwidth[0] / 2).abs().idxmin()]]
