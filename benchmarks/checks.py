@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import geord
 from benchmarks import designs
-from geord.analyses.parallel import as_finished
+from geord.batch.parallel import as_finished
 from geord.errors import TooFewDataError, recording
 
 LEVEL, BOUND = 0.05, 0.07

@@ -1,8 +1,10 @@
-"""Time `locate` against shapely's STRtree on the border's segments, in one run on one core.
+"""Time `locate` against STRtree and rtree on the border's segments, in one run on one core.
 
 Run ``python benchmarks/locate.py``. Times are CPU seconds. STRtree is timed on its `nearest`
 query alone, which finds a segment but no distance, side or position; `locate` is timed from
-GeoDataFrame to GeoDataFrame.
+GeoDataFrame to GeoDataFrame. rtree knows only bounding boxes, so an exact answer takes it three
+steps: the nearest box, every box within the distance to that box's segment, and the closest of
+their segments.
 """
 
 from __future__ import annotations
@@ -15,10 +17,11 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import rtree
 import shapely
 
 import geord
-from geord.geometry.placement import place
+from geord.sample.assign_sides import place
 
 SIDE = 20_000.0
 ORIGIN = np.array([490_000.0, 4_600_000.0])
@@ -55,7 +58,21 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return float(np.median(times)), result
 
 
-def against_strtree(points: gpd.GeoDataFrame, segments: int) -> None:
+def rtree_distance(index: rtree.Index, pieces: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Each point's exact distance to the nearest of the `pieces`, whose boxes are in `index`."""
+    found = []
+    for batch in np.array_split(points, -(-len(points) // 20_000)):
+        xy = shapely.get_coordinates(batch)
+        first = index.nearest_v(xy, xy, num_results=1, strict=True)[0]
+        reach = shapely.distance(batch, pieces[first])[:, None] + 1e-6
+        near, counts = index.intersection_v(xy - reach, xy + reach)
+        counts = counts.astype(int)
+        distance = shapely.distance(np.repeat(batch, counts), pieces[near])
+        found.append(np.minimum.reduceat(distance, np.cumsum(counts) - counts))
+    return np.concatenate(found)
+
+
+def against_indexes(points: gpd.GeoDataFrame, segments: int) -> None:
     border = geord.Border(*towns(segments), crs=CRS)
     geord.locate(points.head(10), border)
     ours, located = timed(lambda: geord.locate(points, border), 3)
@@ -67,6 +84,13 @@ def against_strtree(points: gpd.GeoDataFrame, segments: int) -> None:
     print(f"{len(points):,} points, {len(pieces):,} segments")
     print(f"  locate {ours:.2f} s, STRtree.nearest {theirs:.2f} s: {theirs / ours:.1f}x")
     print(f"  largest difference in distance {error:.1e} m")
+    boxes = rtree.Index((i, box, None) for i, box in enumerate(shapely.bounds(pieces)))
+    first, _ = timed(lambda: boxes.nearest_v(*[shapely.get_coordinates(geometries)] * 2))
+    exact, distance = timed(lambda: rtree_distance(boxes, pieces, geometries))
+    error = np.abs(located["distance"].abs() - distance).max()
+    print(f"  rtree's nearest box alone {first:.2f} s: {first / ours:.1f}x")
+    print(f"  rtree's exact distance {exact:.2f} s: {exact / ours:.1f}x")
+    print(f"  largest difference in distance {error:.1e} m")
 
 
 def by_size(points: gpd.GeoDataFrame) -> None:
@@ -75,8 +99,8 @@ def by_size(points: gpd.GeoDataFrame) -> None:
         build, border = timed(partial(geord.Border, *towns(segments), crs=CRS), 3)
         few, _ = timed(partial(place, points.head(1000), border), 9)
         many, _ = timed(partial(place, points, border))
-        centres = border._frontier.stretches(100_000).centre
-        volume = border._frontier.region(True).volume
+        centres = border.boundary.stretches(100_000).centre
+        volume = border.boundary.region(True).volume
         boxes, _ = timed(partial(volume, centres - 200, centres + 300), 3)
         print(f"{segments:,} | {build:.3f} s | {few:.4f} s | {many:.2f} s | {boxes:.3f} s")
 
@@ -87,5 +111,5 @@ if __name__ == "__main__":
     parser.add_argument("--segments", type=int, default=10_000)
     arguments = parser.parse_args()
     data = scatter(arguments.points)
-    against_strtree(data, arguments.segments)
+    against_indexes(data, arguments.segments)
     by_size(data)

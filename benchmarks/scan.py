@@ -30,7 +30,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import geord
 from benchmarks.designs import DATA, frame, scatter
 from geord.errors import recording
-from geord.geometry.districts import dissolve
+from geord.io.district_names import dissolve
 
 LEVEL = 0.05
 POLYCONIC = 5880

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 import geord
-from geord.analyses.parallel import parallel_map
+from geord.batch.parallel import parallel_map
 from geord.errors import recording
 
 BANDS = [0, 0.01, 0.03, 0.08, 0.2, 1]

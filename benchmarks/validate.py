@@ -24,7 +24,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import geord
 from benchmarks import designs as d
 from benchmarks.peers import PEERS
-from geord.analyses.parallel import parallel_map
+from geord.batch.parallel import parallel_map
 from geord.errors import TooFewDataError, recording
 
 SEED, BLOCK = 2026, 25
@@ -143,14 +143,14 @@ def replicate(study: Study, method: str, index: int) -> dict[str, float]:
     except TooFewDataError:
         return {"reject": np.nan}
     lower, upper = result.conf_int()
-    scene = result._scene
-    flagged = np.abs(scene.local.jump) > scene.local.margin
+    plot_data = result.plot_data
+    flagged = np.abs(plot_data.local.jump) > plot_data.local.margin
     row = {"reject": result.pvalue <= 0.05, "pvalue": result.pvalue, "flagged": flagged.any()}
     row |= {"estimate": result.estimate, "std_error": result.std_error, "truth": draw.truth}
     if draw.truth is not None:
         row["covered"] = lower <= draw.truth <= upper
     if draw.jump is not None:
-        agrees = scene.local.jump * draw.jump(scene.stretches.centre) > 0
+        agrees = plot_data.local.jump * draw.jump(plot_data.stretches.centre) > 0
         row |= {"right": (flagged & agrees).sum(), "wrong": (flagged & ~agrees).sum()}
     return row
 

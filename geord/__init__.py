@@ -9,7 +9,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from geord import accessor as _accessor  # noqa: F401  (registers .geord)
-from geord.errors import GeordError, GeordWarning
+from geord._version import __version__ as __version__
+from geord.errors import (
+    GeordError,
+    GeordWarning,
+    InputError,
+    InputTypeError,
+    MissingExtraError,
+    MissingFileError,
+    NoBorderError,
+    NoGeometryError,
+    NotFoundError,
+    TooFewDataError,
+    WorkerDiedError,
+    WriteError,
+)
 
 if TYPE_CHECKING:
     from geord import datasets
@@ -22,21 +36,20 @@ if TYPE_CHECKING:
     from geord.analyses.report import report
     from geord.analyses.scan import scan
     from geord.analyses.sensitivity import sensitivity
-    from geord.forests.density import DensityForest
+    from geord.border import Border
+    from geord.density_forest import DensityForest
     from geord.forests.local_linear import LocalLinearForest
-    from geord.geometry.border import Border
-    from geord.geometry.thresholds import Thresholds
-    from geord.results import Result
+    from geord.results.result import Result
+    from geord.thresholds import Thresholds
 
-__version__ = "0.2.0"
 
 # Loaded on first use, so that importing geord does not wait for numba and scikit-learn.
 _HOMES = {
-    "Border": "geord.geometry.border",
-    "DensityForest": "geord.forests.density",
+    "Border": "geord.border",
+    "DensityForest": "geord.density_forest",
     "LocalLinearForest": "geord.forests.local_linear",
-    "Result": "geord.results",
-    "Thresholds": "geord.geometry.thresholds",
+    "Result": "geord.results.result",
+    "Thresholds": "geord.thresholds",
     "average_density_jump": "geord.analyses.average",
     "average_effect": "geord.analyses.average",
     "balance_test": "geord.analyses.balance",
@@ -54,9 +67,19 @@ __all__ = [
     "DensityForest",
     "GeordError",
     "GeordWarning",
+    "InputError",
+    "InputTypeError",
     "LocalLinearForest",
+    "MissingExtraError",
+    "MissingFileError",
+    "NoBorderError",
+    "NoGeometryError",
+    "NotFoundError",
     "Result",
     "Thresholds",
+    "TooFewDataError",
+    "WorkerDiedError",
+    "WriteError",
     "average_density_jump",
     "average_effect",
     "balance_test",

@@ -9,11 +9,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geord._arrays import Bools, Floats
-from geord.analyses.settings import whole_number
+from geord._utils.typing import Bools, Floats
+from geord._utils.validation import whole_number
 
 if TYPE_CHECKING:
-    from geord.geometry.border import Border
+    from geord.border import Border
 
 __all__ = ["paper_density", "paper_outcome", "synthetic_towns"]
 
@@ -165,7 +165,7 @@ def _paper_surface(xy: Floats) -> Floats:
 
 
 def _paper_design(xy: Floats, **columns: Floats) -> tuple[gpd.GeoDataFrame, Border]:
-    from geord.geometry.border import Border
+    from geord.border import Border
 
     points = gpd.GeoDataFrame(
         {"x1": xy[:, 0], "x2": xy[:, 1], **columns}, geometry=shapely.points(xy)

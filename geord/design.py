@@ -1,7 +1,7 @@
 """What geometry hands to the statistics: plain arrays, in any dimension.
 
 A geographic border and a threshold rule both yield a `Placement` of the user's rows and a
-`Frontier`, in *working units* (metres on a map). A `Design` holds the rows that are analysed,
+`Boundary`, in *working units* (metres on a map). A `Design` holds the rows that are analysed,
 centred and divided by one common scale, so that no statistic depends on the units.
 """
 
@@ -12,7 +12,10 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from geord._arrays import Bools, Floats, Ints
+from geord._utils.typing import Bools, Floats, Ints
+
+# The significance level of verdicts, maps and warnings.
+LEVEL = 0.05
 
 
 class Support(Protocol):
@@ -39,7 +42,7 @@ class Region(Support, Protocol):
         """
 
 
-class Projection(NamedTuple):
+class NearestPoints(NamedTuple):
     """Where points meet the border. `along` is NaN where the border is not a line."""
 
     distance: Floats
@@ -47,7 +50,7 @@ class Projection(NamedTuple):
     along: Floats
 
 
-class Slabs(NamedTuple):
+class BoundaryBins(NamedTuple):
     """Boxes beside the border: centres, side lengths and more, and each point's box or -1."""
 
     centre: Floats
@@ -85,14 +88,14 @@ class Stretches:
         )
 
 
-class Frontier(Protocol):
+class Boundary(Protocol):
     """The border and its two sides, in working units."""
 
     @property
     def size(self) -> float:
         """Its length, or its area in more than two dimensions."""
 
-    def project(self, points: Floats) -> Projection:
+    def project(self, points: Floats) -> NearestPoints:
         """The unsigned distance to the border, the nearest point on it and its position."""
 
     def stretches(self, count: int) -> Stretches:
@@ -102,10 +105,10 @@ class Frontier(Protocol):
         """One side's support. Raises an error that names `support=` if it is unknown."""
 
 
-class FlatFrontier(Frontier, Protocol):
+class FlatBoundary(Boundary, Protocol):
     """A border of flat faces, as every border in more than two dimensions is."""
 
-    def slabs(self, points: Floats, depth: float, count: int) -> Slabs:
+    def bins(self, points: Floats, depth: float, count: int) -> BoundaryBins:
         """About `count` boxes, thin across the border, that reach at most `depth` from it."""
 
 
@@ -124,7 +127,7 @@ class Placement:
     distance: Floats
     nearest: Floats
     along: Floats
-    frontier: Frontier
+    boundary: Boundary
     left_out: dict[str, int]
 
     def take(self, index: Ints | Bools) -> Placement:
@@ -167,10 +170,10 @@ class _ScaledRegion:
 
 
 @dataclass(frozen=True)
-class ScaledFrontier:
-    """A `Frontier` in a design's units: measured from `origin`, in multiples of `scale`."""
+class ScaledBoundary:
+    """A `Boundary` in a design's units: measured from `origin`, in multiples of `scale`."""
 
-    working: Frontier
+    working: Boundary
     origin: Floats
     scale: float
 
@@ -178,9 +181,9 @@ class ScaledFrontier:
     def size(self) -> float:
         return self.working.size / self.scale ** (len(self.origin) - 1)
 
-    def project(self, points: Floats) -> Projection:
+    def project(self, points: Floats) -> NearestPoints:
         distance, nearest, along = self.working.project(points * self.scale + self.origin)
-        return Projection(
+        return NearestPoints(
             distance / self.scale, (nearest - self.origin) / self.scale, along / self.scale
         )
 
@@ -190,9 +193,9 @@ class ScaledFrontier:
     def region(self, treated: bool) -> Region:
         return _ScaledRegion(self.working.region(treated), self.origin, self.scale)
 
-    def slabs(self, points: Floats, depth: float, count: int) -> Slabs:
-        origin, scale, flat = self.origin, self.scale, cast(FlatFrontier, self.working)
-        found = flat.slabs(points * scale + origin, depth * scale, count)
+    def bins(self, points: Floats, depth: float, count: int) -> BoundaryBins:
+        origin, scale, flat = self.origin, self.scale, cast(FlatBoundary, self.working)
+        found = flat.bins(points * scale + origin, depth * scale, count)
         return found._replace(
             centre=(found.centre - origin) / scale,
             sides=found.sides / scale,
@@ -202,7 +205,7 @@ class ScaledFrontier:
 
 @dataclass(frozen=True)
 class Design:
-    """The analysed rows, sorted by place, with lengths in multiples of `frontier.scale`.
+    """The analysed rows, sorted by place, with lengths in multiples of `boundary.scale`.
 
     Attributes
     ----------
@@ -226,7 +229,7 @@ class Design:
     weights: Floats
     location: Ints
     cluster: Ints | None
-    frontier: ScaledFrontier
+    boundary: ScaledBoundary
 
     @property
     def groups(self) -> Ints:

@@ -48,6 +48,22 @@ class MissingExtraError(GeordError, ImportError):
     """An optional dependency is not installed."""
 
 
+class WriteError(GeordError, OSError):
+    """A file could not be written."""
+
+
+class NoBorderError(InputError):
+    """Two regions share no edge."""
+
+
+class AmbiguousNumberError(InputError):
+    """A column such as "1,200", "3,500" fits both decimal marks, with different values."""
+
+
+class WorkerDiedError(GeordError, RuntimeError):
+    """A task ended the process that ran it, and did so again when run alone."""
+
+
 _records: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())
 
 

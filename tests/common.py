@@ -1,5 +1,6 @@
 """Awkward synthetic geometries, and small helpers, shared by the tests."""
 
+import os
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,8 +11,10 @@ from shapely import LineString, MultiPolygon, Polygon, box
 
 from geord import Border
 
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="no real data here")
+REAL_DATA = Path(
+    os.environ.get("GEORD_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
+)
+needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="no real data; set GEORD_DATA")
 
 UTM = 32617
 ORIGIN = np.array([500_000.0, 4_600_000.0])

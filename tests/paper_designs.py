@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geord.analyses.prepare import build_design
-from geord.design import Placement, Projection, Stretches
+from geord.design import NearestPoints, Placement, Stretches
+from geord.sample.prepare import build_design
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Flat:
 
     def project(self, points):
         along = points[:, 1] + 1 if self.dims == 2 else np.full(len(points), np.nan)
-        return Projection(np.abs(points[:, 0]), points * (np.arange(self.dims) > 0), along)
+        return NearestPoints(np.abs(points[:, 0]), points * (np.arange(self.dims) > 0), along)
 
     def stretches(self, count):
         steps = int(count ** (1 / (self.dims - 1))) if self.dims > 1 else 1
@@ -47,8 +47,8 @@ class Flat:
 
 def flat_design(points, **options):
     """The design, and the order that it put the rows in."""
-    frontier = Flat(points.shape[1])
-    _, nearest, along = frontier.project(points)
+    boundary = Flat(points.shape[1])
+    _, nearest, along = boundary.project(points)
     rows, first = np.arange(len(points)), points[:, 0]
-    placement = Placement(rows, points, first >= 0, first, nearest, along, frontier, {})
+    placement = Placement(rows, points, first >= 0, first, nearest, along, boundary, {})
     return build_design(placement, **options)

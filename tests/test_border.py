@@ -8,8 +8,9 @@ from shapely import LineString, MultiPolygon, Polygon, affinity, box
 
 from geord import Border, GeordWarning, locate
 from geord.errors import InputError, InputTypeError, NotFoundError, recording
-from geord.geometry import shapes, walk
-from geord.geometry.districts import dissolve
+from geord.geometry import repair
+from geord.geometry.edge import order_parts
+from geord.io.district_names import dissolve
 from tests.common import (
     BOW_TIE,
     LINE,
@@ -121,7 +122,7 @@ def test_a_larger_tolerance_that_finds_much_more_is_suggested():
     east = Polygon([(0, 0), (0, 200), (8, 210), (8, 1000), (900, 1000), (900, 0)])
     with pytest.warns(GeordWarning, match=r"share 200 m .* but 1\.0 km within 10 m.*tolerance=10"):
         border = mapped(WEST, east)
-    assert "tolerance=10" in border._notes[0]
+    assert "tolerance=10" in border.warnings[0]
     assert mapped(WEST, east, tolerance=10).length == pytest.approx(1000, abs=2)
 
 
@@ -250,12 +251,12 @@ def test_keys_as_people_type_them(keys, asked):
     [
         ({"treated": "Nroth"}, NotFoundError, "Did you mean 'North'"),
         ({"treated": "Quebec"}, NotFoundError, "The choices are 'North' and 'South'"),
-        ({"by": "NAME"}, NotFoundError, "no column 'NAME'.*Did you mean 'name'"),
+        ({"by": "NAME"}, NotFoundError, "by= column 'NAME' does not exist.*Did you mean 'name'"),
         ({"control": "North"}, InputError, "both treated and control"),
         ({"treated": ["North", "South"]}, InputError, "Every district is treated"),
         ({"treated": []}, InputError, "names no district"),
-        ({"tolerance": -1}, InputError, "0 or more"),
-        ({"tolerance": np.nan}, InputError, "0 or more"),
+        ({"tolerance": -1}, InputError, "zero or a positive"),
+        ({"tolerance": np.nan}, InputError, "zero or a positive"),
         ({"tolerance": "5 m"}, InputTypeError, "number of metres"),
         ({"tolerance": 1e5}, InputError, "wider than the smaller region"),
         ({"crs": "nonsense"}, InputError, "not a known coordinate system"),
@@ -294,8 +295,8 @@ def test_points_given_as_districts():
 
 
 def test_limits(monkeypatch):
-    monkeypatch.setattr(shapes, "MAX_VERTICES", 100)
-    monkeypatch.setattr(walk, "MAX_PIECES", 1)
+    monkeypatch.setattr(repair, "MAX_VERTICES", 100)
+    monkeypatch.setattr(order_parts, "MAX_PIECES", 1)
     with pytest.raises(InputError, match=r"204 vertices .* the limit is 100"):
         Border(*towns())
     with pytest.raises(InputError, match="2 separate pieces; the limit is 1"):

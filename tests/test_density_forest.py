@@ -3,10 +3,9 @@ import pytest
 import shapely
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from geord import GeordError
-from geord.forests import density
-from geord.forests._midpoint_trees import Cells, usual_depth
-from geord.forests.density import DensityForest
+from geord import GeordError, density_forest
+from geord.density_forest import DensityForest
+from geord.forests.midpoint_trees import Cells, usual_depth
 
 REGION = shapely.Polygon(
     [(0, 0), (4, 0), (4, 3), (2.1, 1.3), (0, 4)], [[(0.4, 0.4), (1.5, 0.5), (0.7, 1.7)]]
@@ -71,7 +70,7 @@ def test_it_follows_a_weighted_slope_in_three_dimensions():
 def test_batches_change_nothing(pooled, monkeypatch):
     forest = DensityForest(10, support=REGION, pooled=pooled, random_state=0).fit(scatter(500))
     expected = forest.predict(scatter(50, 1))
-    monkeypatch.setattr(density, "_CELLS_PER_BATCH", 150)
+    monkeypatch.setattr(density_forest, "_CELLS_PER_BATCH", 150)
     assert forest.predict(scatter(50, 1)) == pytest.approx(expected)
 
 

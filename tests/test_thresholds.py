@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 import geord
 from benchmarks import designs
+from geord.sample.assign_scores import place_scores
 
 RULES = {"a": ("<", 0.2), "b": (">=", -0.3), "c": (">", 0.1)}
 
@@ -17,7 +18,7 @@ def scores(n=2000):
 @pytest.mark.parametrize("combine", ["all", "any"])
 def test_sides_distances_and_volumes_equal_brute_force(combine):
     table = scores(40_000)
-    placed = geord.Thresholds(RULES, combine=combine)._place(table)
+    placed = place_scores(geord.Thresholds(RULES, combine=combine), table)
     met = [table["a"] < 0.2, table["b"] >= -0.3, table["c"] > 0.1]
     np.testing.assert_array_equal(placed.treated, getattr(np, combine)(met, axis=0))
     np.testing.assert_allclose(placed.coords.std(axis=0, ddof=1), 1)
@@ -31,7 +32,7 @@ def test_sides_distances_and_volumes_equal_brute_force(combine):
         )
         assert gap.min() >= 0
         assert np.median(gap) < 0.05
-        region = placed.frontier.region(side)
+        region = placed.boundary.region(side)
         assert region.contains(own).all()
         assert not region.contains(other).any()
         lower, upper = np.array([[-1.0, -1.2, -0.7]]), np.array([[1.1, 0.9, 1.3]])
@@ -39,9 +40,9 @@ def test_sides_distances_and_volumes_equal_brute_force(combine):
         volume, centroid = region.moments(lower, upper)
         assert volume[0] / 12**1.5 == pytest.approx(len(inside) / 40_000, abs=0.005)
         np.testing.assert_allclose(centroid[0], inside.mean(axis=0), atol=0.04)
-    stretches = placed.frontier.stretches(40)
-    assert stretches.size.sum() == pytest.approx(placed.frontier.size)
-    np.testing.assert_allclose(placed.frontier.project(stretches.centre).distance, 0, atol=1e-12)
+    stretches = placed.boundary.stretches(40)
+    assert stretches.size.sum() == pytest.approx(placed.boundary.size)
+    np.testing.assert_allclose(placed.boundary.project(stretches.centre).distance, 0, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["spatial", "paper"])
@@ -50,7 +51,9 @@ def test_it_agrees_with_the_polygon_route_on_the_papers_designs(method):
     options = {"method": method, "seed": 0, "draws": 399}
     points, border = geord.datasets.paper_outcome(1, 2000, seed=0)
     table = pd.DataFrame(points.drop(columns="geometry"))
-    np.testing.assert_allclose(rule._place(table).distance, points.geord.locate(border)["distance"])
+    np.testing.assert_allclose(
+        place_scores(rule, table).distance, points.geord.locate(border)["distance"]
+    )
     pairs = [
         [geord.outcome_test(d, "y", b, **options) for d, b in ((table, rule), (points, border))]
     ]
@@ -69,7 +72,7 @@ def test_jumps_are_found_in_more_dimensions_whatever_the_scores_units(d):
     assert result.pvalue == 0.005
     found = result.profile[result.profile["significant"]]
     assert (np.sign(found["jump"]) == np.sign(found["at_x0"] - found["at_x1"])).mean() > 0.9
-    rules = {name: (op, 1024 * cut) for name, (op, cut) in draw.border._rules.items()}
+    rules = {name: (op, 1024 * cut) for name, (op, cut) in draw.border.rules.items()}
     scaled = geord.outcome_test(1024 * draw.points, "y", geord.Thresholds(rules), seed=0, draws=199)
     assert scaled.estimate == pytest.approx(1024 * result.estimate)
 
@@ -79,7 +82,7 @@ def test_a_row_at_the_cutoff_follows_the_comparison_and_lost_rows_are_counted():
     table = pd.DataFrame({"a": [0, -1, 1, np.nan, 9], "b": [1, 1, -1, 1, 1]})
     for comparison, treated in (("<", False), ("<=", True)):
         rule = geord.Thresholds({"a": (comparison, 0), "b": (">", 0)})
-        placed = rule._place(table, support={"a": (-2, 2)})
+        placed = place_scores(rule, table, support={"a": (-2, 2)})
         assert placed.treated.tolist() == [treated, True, False]
         assert placed.left_out == {"with a missing score": 1, "outside the support": 1}
 
@@ -102,8 +105,8 @@ def test_bad_rules_are_named(rules, options, message):
 
 @pytest.mark.parametrize("combine", ["all", "any"])
 def test_slabs_are_disjoint_boxes_that_hold_their_own_points_on_one_side(combine):
-    placed = geord.Thresholds(RULES, combine=combine)._place(scores(5000))
-    slabs = placed.frontier.slabs(placed.coords, 0.5, 300)
+    placed = place_scores(geord.Thresholds(RULES, combine=combine), scores(5000))
+    slabs = placed.boundary.bins(placed.coords, 0.5, 300)
     beyond = (np.abs(placed.coords[:, None] - slabs.centre) - slabs.sides / 2).max(axis=2)
     assert (beyond < -1e-12).sum(axis=1).max() == 1
     held = slabs.home >= 0
@@ -111,7 +114,7 @@ def test_slabs_are_disjoint_boxes_that_hold_their_own_points_on_one_side(combine
     assert (beyond[~held] > 0).all()
     np.testing.assert_array_equal(slabs.treated[slabs.home[held]], placed.treated[held])
     boxes = slabs.centre - slabs.sides / 2, slabs.centre + slabs.sides / 2
-    volume = placed.frontier.region(True).volume(*boxes)
+    volume = placed.boundary.region(True).volume(*boxes)
     np.testing.assert_allclose(volume, slabs.treated * slabs.sides.prod(axis=1), atol=1e-9)
 
 
@@ -120,7 +123,7 @@ def test_the_curvature_of_normal_scores_is_no_jump_but_sorting_is(d):
     draw = designs.scores(np.random.default_rng(0), "density", d, jump=False, normal=True, n=20_000)
     options = {"seed": 0, "draws": 199, "splits": 3}
     assert geord.density_test(draw.points, draw.border, **options).pvalue > 0.01
-    table, cutoff = draw.points.copy(), draw.border._rules["x0"][1]
+    table, cutoff = draw.points.copy(), draw.border.rules["x0"][1]
     movers = table["x0"].between(cutoff - 0.3, cutoff) & (table.index % 4 > 0)
     table.loc[movers, "x0"] = 2 * cutoff - table.loc[movers, "x0"]
     assert geord.density_test(table, draw.border, **options).pvalue <= 0.01
@@ -130,10 +133,10 @@ def test_the_curvature_of_normal_scores_is_no_jump_but_sorting_is(d):
 def test_whole_number_scores_pile_up_at_no_cutoff(rule):
     marks = pd.DataFrame(np.random.default_rng(0).integers(0, 25, (30_000, 2)), columns=["a", "b"])
     border = geord.Thresholds({"a": rule, "b": (">=", 12)})
-    plain, spread = border._place(marks), border._place(marks, density=True)
+    plain, spread = place_scores(border, marks), place_scores(border, marks, density=True)
     np.testing.assert_array_equal(plain.treated, spread.treated)
-    assert spread.frontier.region(True).contains(spread.coords[spread.treated]).all()
-    assert spread.frontier.region(False).contains(spread.coords[~spread.treated]).all()
+    assert spread.boundary.region(True).contains(spread.coords[spread.treated]).all()
+    assert spread.boundary.region(False).contains(spread.coords[~spread.treated]).all()
     result = geord.average_density_jump(marks, border, seed=0, draws=199)
     assert abs(result.estimate) < 3 * result.std_error
 
@@ -153,8 +156,8 @@ def test_single_precision_scores_are_placed_as_their_decimals(dtype, rule):
     table = rounded()
     table.loc[0, "a"] = np.nan
     for density in (False, True):
-        double = cut(*rule)._place(table, density=density)
-        single = cut(*rule)._place(table.astype({"a": dtype}), density=density)
+        double = place_scores(cut(*rule), table, density=density)
+        single = place_scores(cut(*rule), table.astype({"a": dtype}), density=density)
         np.testing.assert_array_equal(single.treated, double.treated)
         np.testing.assert_array_equal(single.distance, double.distance)
 
@@ -165,8 +168,8 @@ def test_rows_that_miss_the_cutoff_by_rounding_are_warned_of(value):
     count = (table["a"] == value).sum()
     for comparison in ("<", "<="):
         with pytest.warns(geord.GeordWarning, match=f"In {count} rows 'a' misses its cutoff"):
-            placed = cut(comparison)._place(table, density=True)
-        assert placed.frontier.region(True).contains(placed.coords[placed.treated]).all()
+            placed = place_scores(cut(comparison), table, density=True)
+        assert placed.boundary.region(True).contains(placed.coords[placed.treated]).all()
 
 
 def test_noise_in_the_last_digit_does_not_hide_a_scores_steps():
@@ -180,10 +183,10 @@ def test_noise_in_the_last_digit_does_not_hide_a_scores_steps():
 def test_rounding_that_is_not_in_equal_steps_is_warned_of():
     table = rounded()
     with pytest.warns(geord.GeordWarning, match="rows share the value .* of 'a'"):
-        cut(cutoff=np.log(0.7))._place(table.assign(a=np.log(table["a"])), density=True)
+        place_scores(cut(cutoff=np.log(0.7)), table.assign(a=np.log(table["a"])), density=True)
     table.loc[0, "a"] = 0.61234
     with pytest.warns(geord.GeordWarning, match="rows share the value .* of 'a'"):
-        cut()._place(table, density=True)
+        place_scores(cut(), table, density=True)
 
 
 def test_lopsided_and_yes_or_no_scores_are_warned_of():
@@ -195,7 +198,7 @@ def test_lopsided_and_yes_or_no_scores_are_warned_of():
         (table.assign(b=np.sign(table["b"])), cut(), "'b' takes only 2 values"),
     ]:
         with pytest.warns(geord.GeordWarning, match=message):
-            rule._place(data)
+            place_scores(rule, data)
 
 
 def test_locate_says_that_it_is_for_maps():

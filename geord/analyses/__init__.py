@@ -1,1 +1,1 @@
-"""One module for each thing a user asks for."""
+"""The public functions, and nothing else."""

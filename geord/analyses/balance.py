@@ -8,17 +8,32 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geord._arrays import Floats, Ints
-from geord._progress import progress_bar
-from geord.analyses import repeat
+from geord._utils.progress import progress_bar
+from geord._utils.typing import Floats, Ints
 from geord.analyses.outcome import outcome_test
-from geord.analyses.prepare import column_names, factorize, place_rows
-from geord.analyses.tables import BalanceTable
+from geord.batch.repeated_tests import (
+    OK,
+    Row,
+    attempt,
+    check_options,
+    draws_for,
+    tabulate,
+    warn_of_rows,
+)
+from geord.border import Border
 from geord.errors import InputError, InputTypeError, TooFewDataError, recording
-from geord.geometry.border import Border
-from geord.geometry.columns import column, numeric_column
-from geord.geometry.thresholds import Thresholds
 from geord.inference.multiple import holm
+from geord.io.columns import (
+    column,
+    column_names,
+    factorize,
+    free_name,
+    is_categorical,
+    numeric_column,
+)
+from geord.results.frames import BalanceTable
+from geord.sample.prepare import place_rows
+from geord.thresholds import Thresholds
 
 MAX_LEVELS = 20
 
@@ -72,7 +87,7 @@ def balance_test(
     ['price']
     """
     names = _names(columns)
-    settings = repeat.check_options("balance_test", outcome_test, options)
+    settings = check_options("balance_test", outcome_test, options)
     if not isinstance(data, pd.DataFrame):
         raise InputTypeError(f"The data must be a GeoDataFrame, not {type(data).__name__}.")
     if both := [name for name in names if name in column_names(options.get("covariates"))]:
@@ -80,7 +95,7 @@ def balance_test(
     with recording(quiet=True):
         placed = place_rows(data, border).rows
     variables = [variable for name in names for variable in _variables(data, name, placed)]
-    draws = repeat.draws_for(len(variables), settings, given=options.get("draws") is not None)
+    draws = draws_for(len(variables), settings, given=options.get("draws") is not None)
     options = {**options, "seed": settings.seed, "draws": draws, "progress": False}
 
     rows = []
@@ -88,12 +103,12 @@ def balance_test(
         for variable in variables:
             rows.append(_test(data, variable, border, options))
             bar.update()
-    if all(row["status"] != repeat.OK for row in rows):
+    if all(row["status"] != OK for row in rows):
         raise TooFewDataError(f"No covariate could be tested. {rows[0]['message']}")
 
-    table = BalanceTable(repeat.tabulate(rows, _FIRST).astype({"level": "string"}))
+    table = BalanceTable(tabulate(rows, _FIRST).astype({"level": "string"}))
     table["pvalue_adjusted"] = holm(table["pvalue"].to_numpy())
-    repeat.warn_of_rows(table, "covariates", border._notes)
+    warn_of_rows(table, "covariates", border.warnings)
     return table
 
 
@@ -111,8 +126,7 @@ def _names(columns: Any) -> list[str]:
 def _variables(data: pd.DataFrame, name: Hashable, placed: Ints) -> list[_Variable]:
     """Categories count only if they occur in the `placed` rows, those on either side."""
     values = column(data, name, role="covariate")
-    numeric = pd.api.types.is_numeric_dtype(values.infer_objects())
-    if numeric or values.dtype.kind in "mM" or values.dtype.name == "geometry":
+    if not is_categorical(values):
         return [_Variable(name, None, numeric_column(data, name, role="covariate"))]
     codes, levels = factorize(values)
     present = sorted(set(codes[placed].tolist()) - {-1}, key=lambda code: str(levels[code]))
@@ -132,17 +146,17 @@ def _variables(data: pd.DataFrame, name: Hashable, placed: Ints) -> list[_Variab
 
 def _test(
     data: pd.DataFrame, variable: _Variable, border: Border | Thresholds, options: dict[str, Any]
-) -> repeat.Row:
+) -> Row:
     name = variable.name
     if variable.level is not None:
-        name, data = repeat.free_name(data, variable.label), data.copy(deep=False)
+        name, data = free_name(data, variable.label), data.copy(deep=False)
         data[name] = variable.values
-    result, row = repeat.attempt(outcome_test, data, name, border, **options)
+    result, row = attempt(outcome_test, data, name, border, **options)
     return {
         **row,
         "covariate": variable.name,
         "level": variable.level,
         "outcome": variable.label,
-        "std_dev": np.nan if result is None else variable.values[result._scene.rows.rows].std(),
+        "std_dev": np.nan if result is None else variable.values[result.plot_data.rows.rows].std(),
         "seed": options["seed"],
     }

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from geord.analyses import calibrated
-from geord.analyses.conclude import conclude, running
-from geord.analyses.prepare import prepare
-from geord.analyses.settings import Method, Settings, check_settings
-from geord.design import Design
-from geord.geometry.border import Border
-from geord.geometry.thresholds import Thresholds
-from geord.inference.cells import density_sites
-from geord.inference.stage import Stage, set_stage
-from geord.results import Result
+from geord.border import Border
+from geord.methods import calibrated
+from geord.methods.fit import density_stage
+from geord.methods.options import Method, check_settings
+from geord.results.build import analysis_context, build_result
+from geord.results.result import Result
+from geord.sample.prepare import prepare
+from geord.thresholds import Thresholds
 
 
 def density_test(
@@ -71,11 +68,11 @@ def density_test(
         progress=progress,
         sign_estimator=sign_estimator,
     )
-    with running(border) as warnings:
+    with analysis_context(border) as warnings:
         sample = prepare(data, border, support=support, cluster=cluster, weights=weights)
         stage = density_stage(sample.design, settings)
         if settings.method == "paper":
-            from geord.analyses.paper_density import paper_density_test
+            from geord.methods.paper.density import paper_density_test
 
             finding = paper_density_test(sample.design, settings)
             profile = calibrated.profile_alone(stage, settings)
@@ -85,16 +82,6 @@ def density_test(
             tested = stage.stretches.size[stage.local.evidence].sum()
             unit = tested / (stage.local.share / stage.unit).sum()
             finding, profile = calibrated.absolute_jump(stage, settings, unit)
-        return conclude("density_test", sample, None, settings, stage, finding, profile, warnings)
-
-
-def density_stage(design: Design, settings: Settings, *, peaked: bool = True) -> Stage:
-    """The cells, null model and local jumps of the density."""
-    return set_stage(
-        design,
-        partial(density_sites, design),
-        bandwidth=settings.bandwidth,
-        spatial=settings.method == "spatial",
-        peaked=peaked,
-        counts=True,
-    )
+        return build_result(
+            "density_test", sample, None, settings, stage, finding, profile, warnings
+        )

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geord._arrays import Floats
+from geord._utils.text import listing
+from geord._utils.typing import Floats
+from geord.border import Border
 from geord.errors import InputError, InputTypeError, warn
-from geord.geometry.border import Border
 from geord.geometry.crs import transform
-from geord.geometry.districts import listing
-from geord.geometry.placement import survey
-from geord.geometry.shapes import geometry_of
-from geord.geometry.thresholds import Thresholds
+from geord.geometry.repair import geometry_of
+from geord.sample.assign_sides import locate_points
+from geord.thresholds import Thresholds
 
 _COLUMNS = ("treated", "distance", "nearest", "along")
 
@@ -69,7 +69,7 @@ def locate(
     if isinstance(data, gpd.GeoSeries):
         data = gpd.GeoDataFrame(geometry=data)
     names = _names(data, prefix)
-    found = survey(data, border)
+    found = locate_points(data, border)
     if found.complaint:
         warn(found.complaint)
     missing = np.logical_or.reduce(list(found.reasons.values()))

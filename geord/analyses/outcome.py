@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from geord._arrays import Floats
-from geord.analyses import calibrated
-from geord.analyses.conclude import conclude, running
-from geord.analyses.prepare import Sample, prepare
-from geord.analyses.settings import Method, Settings, check_settings
-from geord.design import Design
-from geord.errors import InputTypeError
-from geord.geometry.border import Border
-from geord.geometry.thresholds import Thresholds
-from geord.inference.covariates import adjust
-from geord.inference.sites import outcome_sites
-from geord.inference.stage import Stage, set_stage
-from geord.results import Result
+from geord.border import Border
+from geord.methods import calibrated
+from geord.methods.fit import adjusted, outcome_stage
+from geord.methods.options import Method, check_settings
+from geord.results.build import analysis_context, build_result
+from geord.results.result import Result
+from geord.sample.prepare import prepare, require_outcome
+from geord.thresholds import Thresholds
 
 
 def outcome_test(
@@ -100,11 +94,11 @@ def outcome_test(
         progress=progress,
         sign_estimator=sign_estimator,
     )
-    with running(border) as warnings:
+    with analysis_context(border) as warnings:
         sample = prepare(
             data,
             border,
-            outcome=required(outcome),
+            outcome=require_outcome(outcome),
             covariates=covariates,
             cluster=cluster,
             weights=weights,
@@ -113,38 +107,10 @@ def outcome_test(
         y = adjusted(sample, sample.y, settings)
         stage = outcome_stage(sample.design, y, settings)
         if settings.method == "paper":
-            from geord.analyses.paper_outcome import paper_outcome_test
+            from geord.methods.paper.outcome import paper_outcome_test
 
             finding = paper_outcome_test(sample.design, y, settings)
             profile = calibrated.profile_alone(stage, settings)
         else:
             finding, profile = calibrated.absolute_jump(stage, settings, stage.scale)
-        return conclude("outcome_test", sample, y, settings, stage, finding, profile, warnings)
-
-
-def required(outcome: str) -> str:
-    """Refuse an outcome that is not a column's name, as when the border comes in its place."""
-    if outcome is None or isinstance(outcome, Border | Thresholds):
-        raise InputTypeError("Name the outcome's column first, then give the border.")
-    return outcome
-
-
-def adjusted(sample: Sample, values: Floats | None, settings: Settings) -> Floats:
-    """The values, less what the sample's covariates explain."""
-    assert values is not None
-    if sample.covariates is None:
-        return values
-    rng = settings.rng("covariates")
-    return adjust(sample.design, values, sample.covariates, sample.covariate_names, rng)
-
-
-def outcome_stage(design: Design, y: Floats, settings: Settings, *, peaked: bool = True) -> Stage:
-    """The sites, null model and local jumps of an outcome."""
-    return set_stage(
-        design,
-        partial(outcome_sites, design, y),
-        bandwidth=settings.bandwidth,
-        spatial=settings.method == "spatial",
-        peaked=peaked,
-        counts=False,
-    )
+        return build_result("outcome_test", sample, y, settings, stage, finding, profile, warnings)

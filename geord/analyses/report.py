@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import inspect
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -11,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from geord._files import WriteError, atomic_path, check_writable
 from geord.analyses.average import average_effect
 from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
-from geord.analyses.settings import check_settings
+from geord.batch.repeated_tests import options_of
+from geord.border import Border
 from geord.errors import InputError, InputTypeError, TooFewDataError, recording, warn
-from geord.geometry.border import Border
-from geord.geometry.thresholds import Thresholds
-from geord.results import Result
+from geord.io.write import check_writable, write_page
+from geord.methods.options import check_settings
+from geord.results.result import Result
+from geord.thresholds import Thresholds
 
 _ANALYSES: tuple[Callable[..., Result], ...] = (outcome_test, average_effect, density_test)
 
@@ -56,7 +56,7 @@ def report(
     Path
         The file written.
     """
-    from geord.display.page import HEADINGS, render
+    from geord.display.html_report import HEADINGS, render
 
     check_writable(output)
     seed = check_settings(seed=options.get("seed")).seed
@@ -81,21 +81,14 @@ def report(
             if isinstance(answer, str):
                 warn(f"The report has no {HEADINGS[name].lower()}. {answer}")
     # The border's own warnings were given when it was made.
-    notes = list(dict.fromkeys([*border._notes, *warnings]))
-    _write(render(str(outcome), border, answers, notes), output)
+    notes = list(dict.fromkeys([*border.warnings, *warnings]))
+    write_page(render(str(outcome), _describe(border), answers, notes), output)
     return Path(output).expanduser()
 
 
 def _share_out(options: dict[str, Any]) -> list[dict[str, Any]]:
     """The options that each analysis takes."""
-    taken = [
-        {
-            p.name
-            for p in inspect.signature(analysis).parameters.values()
-            if p.kind is p.KEYWORD_ONLY
-        }
-        for analysis in _ANALYSES
-    ]
+    taken = [set(options_of(analysis)) for analysis in _ANALYSES]
     known = sorted(set().union(*taken))
     for name in options:
         if name not in known:
@@ -104,16 +97,14 @@ def _share_out(options: dict[str, Any]) -> list[dict[str, Any]]:
             raise InputTypeError(f"report() has no option {name}=. {hint}")
     shares = [{name: options[name] for name in names & set(options)} for names in taken]
     if (estimator := options.get("sign_estimator")) is not None:
-        from geord.forests.density import DensityForest
+        from geord.density_forest import DensityForest
 
         # Both tests take one, but no estimator suits both.
         del shares[0 if isinstance(estimator, DensityForest) else -1]["sign_estimator"]
     return shares
 
 
-def _write(page: str, output: str | os.PathLike[str]) -> None:
-    with atomic_path(output) as path:
-        try:
-            path.write_bytes(page.encode("utf-8", "replace"))
-        except OSError as error:
-            raise WriteError(f"Cannot write {os.fspath(output)!r}: {error.strerror}.") from error
+def _describe(border: Border | Thresholds) -> str:
+    if isinstance(border, Thresholds):
+        return f"Treated if {border.describe()}."
+    return repr(border)[1:-1] + "."

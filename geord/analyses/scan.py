@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import geopandas as gpd
@@ -12,27 +12,29 @@ import numpy as np
 import pandas as pd
 import shapely
 
-import geord
-from geord._arrays import Floats, Ints
-from geord.analyses import repeat
-from geord.analyses.checkpoint import Checkpoint, fingerprint
+from geord._utils.text import listing
+from geord._utils.validation import check_length
+from geord._version import __version__
 from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
-from geord.analyses.pair import APART, FAILED, Pair, examine, failure
-from geord.analyses.parallel import as_finished
-from geord.analyses.prepare import column_names
-from geord.analyses.settings import Settings, check_length
-from geord.analyses.tables import ScanFrame
+from geord.batch.border_pairs import APART
+from geord.batch.checkpoint import Checkpoint
+from geord.batch.repeated_tests import (
+    Row,
+    check_options,
+    draws_for,
+    tabulate,
+    warn_of_rows,
+)
+from geord.batch.scan_plan import Key, ScanPlan, run_scan
 from geord.errors import InputError, InputTypeError, warn
-from geord.geometry import adjacency
-from geord.geometry.districts import column, dissolve, listing, look_alikes
-from geord.geometry.files import read_districts
-from geord.geometry.points import coordinates
-from geord.geometry.shapes import as_region, geometry_of, untorn
+from geord.geometry.antimeridian import untorn
+from geord.geometry.neighbours import near_pairs
 from geord.inference.multiple import benjamini_hochberg
 from geord.inference.stage import FEWEST_PLACES
-
-Key = tuple[int, int]
+from geord.io.district_names import dissolve, look_alikes
+from geord.io.vector_files import read_districts
+from geord.results.frames import ScanFrame
 
 _FIRST = (
     *("treated", "control", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status"),
@@ -112,111 +114,26 @@ def scan(
     seed = saved.seed if saved and seed is None else seed
     control = {"seed": seed, "n_jobs": n_jobs, "progress": progress}
     function = density_test if outcome is None else outcome_test
-    settings = repeat.check_options("scan", function, {**options, **control})
+    settings = check_options("scan", function, {**options, **control})
     if tolerance is not None:
         tolerance = check_length("tolerance", tolerance, zero=True)
     districts = _read(districts, layer, crs)
-    work = _Work.of(data, outcome, _regions(districts, by, crs), tolerance, settings, options)
+    plan = ScanPlan.of(
+        data, function, outcome, _regions(districts, by, crs), tolerance, settings, options
+    )
 
-    if not (keys := adjacency.near_pairs(work.regions, tolerance)):
+    if not (keys := near_pairs(plan.regions, tolerance)):
         raise InputError(_NO_BORDERS)
-    testable = sum(min(work.counts(key)) >= FEWEST_PLACES for key in keys)
-    draws = repeat.draws_for(testable, settings, given=options.get("draws") is not None)
-    work = replace(work, settings=replace(settings, draws=draws))
+    testable = sum(min(plan.counts(key)) >= FEWEST_PLACES for key in keys)
+    draws = draws_for(testable, settings, given=options.get("draws") is not None)
+    plan = replace(plan, settings=replace(settings, draws=draws))
 
-    kept = saved.resume(work.inputs(districts, by), work.recorded()) if saved else []
-    rows = _run(work, keys, kept, saved)
-    borders = _gather(work, {key: rows[key] for key in keys if rows[key]["status"] != APART})
+    kept = saved.resume(plan.inputs(districts, by), plan.recorded()) if saved else []
+    rows = run_scan(plan, keys, kept, saved)
+    borders = _gather(plan, {key: rows[key] for key in keys if rows[key]["status"] != APART})
     if saved:
         _own_up(borders, saved)
     return borders
-
-
-@dataclass(frozen=True)
-class _Work:
-    """A scan's checked input. `members` holds the rows of `table` and `xy` in each region."""
-
-    regions: gpd.GeoSeries
-    members: list[Ints]
-    table: pd.DataFrame
-    xy: Floats
-    crs: Any
-    outcome: str | None
-    tolerance: float | None
-    settings: Settings
-    options: dict[str, Any]
-
-    @classmethod
-    def of(
-        cls,
-        data: gpd.GeoDataFrame,
-        outcome: str | None,
-        regions: gpd.GeoSeries,
-        tolerance: float | None,
-        settings: Settings,
-        options: dict[str, Any],
-    ) -> _Work:
-        points = geometry_of(data, "The data")
-        table, xy = repeat.needed_columns(data, outcome, options), coordinates(points)
-        members = adjacency.members(regions, xy, points.crs)
-        weights = options.get("weights")
-        if weights is not None and (table[weights].iloc[np.concatenate(members)] < 0).any():
-            raise InputError(f"weights={weights!r} has negative values; use zero or more.")
-        if (support := options.get("support")) is not None:
-            own = None if getattr(support, "crs", None) else points.crs
-            shape = as_region(support, own, "support=")
-            options = {**options, "support": gpd.GeoSeries([shape.geometry], crs=shape.crs)}
-        return cls(regions, members, table, xy, points.crs, outcome, tolerance, settings, options)
-
-    def names(self, key: Key) -> list[str]:
-        return [str(self.regions.index[i]) for i in key]
-
-    def counts(self, key: Key) -> tuple[int, int]:
-        return len(self.members[key[0]]), len(self.members[key[1]])
-
-    def seed(self, key: Key) -> int:
-        return repeat.derived_seed(self.settings.seed, *self.names(key))
-
-    def pair(self, key: Key) -> Pair:
-        rows = np.union1d(self.members[key[0]], self.members[key[1]])
-        own = {"seed": self.seed(key), "draws": self.settings.draws, "n_jobs": 1, "progress": False}
-        return Pair(
-            regions=self.regions.iloc[list(key)],
-            tolerance=self.tolerance,
-            counts=self.counts(key),
-            table=self.table.iloc[rows],
-            xy=self.xy[rows],
-            crs=self.crs,
-            outcome=self.outcome,
-            options={**self.options, **own},
-        )
-
-    def inputs(self, districts: gpd.GeoDataFrame, by: Hashable) -> dict[str, str]:
-        """Fingerprints of what the user gave, which no library's repairs have touched."""
-        names = column(districts, by, "by=").to_numpy()
-        found = {
-            "points": fingerprint(*self.xy.T, [self.crs.to_string()]),
-            "districts": fingerprint(names, _wkb(districts), [self.regions.crs.to_string()]),
-            **{f"column {name!r}": fingerprint(values) for name, values in self.table.items()},
-        }
-        if (support := self.options.get("support")) is not None:
-            found["support"] = fingerprint(_wkb(support), [support.crs.to_string()])
-        return found
-
-    def recorded(self) -> dict[str, Any]:
-        """Every setting that can change the answer, as plain values."""
-        settings, get = self.settings, self.options.get
-        labels = {"outcome": self.outcome, "cluster": get("cluster"), "weights": get("weights")}
-        shared = ("method", "seed", "draws", "folds", "splits", "bandwidth")
-        estimator = settings.sign_estimator
-        return {
-            **{role: None if name is None else str(name) for role, name in labels.items()},
-            "covariates": [str(name) for name in column_names(get("covariates"))] or None,
-            **{name: getattr(settings, name) for name in shared},
-            "donut": float(get("donut") or 0) or None,
-            "tolerance": self.tolerance,
-            "sign_estimator": None if estimator is None else repr(estimator),
-        }
 
 
 def _outcome(outcome: Any, test: str | None) -> str | None:
@@ -254,55 +171,27 @@ def _regions(districts: gpd.GeoDataFrame, by: Hashable, crs: Any) -> gpd.GeoSeri
     return regions.iloc[sorted(range(len(names)), key=order.__getitem__)]
 
 
-def _wkb(shapes: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
-    return shapely.to_wkb(shapes.geometry.to_numpy(), hex=True, output_dimension=2, byte_order=1)
-
-
-def _run(
-    work: _Work, keys: list[Key], kept: list[repeat.Row], saved: Checkpoint | None
-) -> dict[Key, repeat.Row]:
-    """Each pair's row: from those `kept`, or else tested now and saved."""
-    known = {(row.pop("treated"), row.pop("control")): row for row in kept}
-    rows = {key: known[names] for key in keys if (names := tuple(work.names(key))) in known}
-    waiting = [key for key in keys if key not in rows]
-    for index, row in as_finished(
-        examine,
-        waiting,
-        prepare=work.pair,
-        if_fatal=lambda _, error: failure(error),
-        n_jobs=work.settings.n_jobs,
-        progress=work.settings.progress,
-        description="borders",
-    ):
-        rows[waiting[index]] = row
-        # A failure may be the machine's, so it is tried again on resuming.
-        if saved and row["status"] != FAILED:
-            treated, control = work.names(waiting[index])
-            saved.add({"treated": treated, "control": control, **row})
-    return rows
-
-
-def _gather(work: _Work, rows: dict[Key, repeat.Row]) -> ScanFrame:
+def _gather(plan: ScanPlan, rows: dict[Key, Row]) -> ScanFrame:
     if not rows:
         raise InputError(_NO_BORDERS)
     records = []
     for key, row in rows.items():
-        treated, control = work.regions.index[list(key)]
-        counts = dict(zip(("n_treated", "n_control"), work.counts(key), strict=True))
-        record = {"treated": treated, "control": control, "seed": work.seed(key), **counts, **row}
+        treated, control = plan.regions.index[list(key)]
+        counts = dict(zip(("n_treated", "n_control"), plan.counts(key), strict=True))
+        record = {"treated": treated, "control": control, "seed": plan.seed(key), **counts, **row}
         records.append({name: value for name, value in record.items() if name != "geometry"})
-    table = repeat.tabulate(records, _FIRST).astype({"n_treated": int, "n_control": int})
+    table = tabulate(records, _FIRST).astype({"n_treated": int, "n_control": int})
     table["pvalue_adjusted"] = benjamini_hochberg(table["pvalue"].to_numpy())
     lines = shapely.from_wkb([row.get("geometry") for row in rows.values()])
-    lines = [untorn(line, work.regions.crs) for line in lines]
-    borders = ScanFrame(table, geometry=lines, crs=work.regions.crs)
-    borders._districts = work.regions
-    left_out = _left_out(work, {district for key in rows for district in key})
-    borders.attrs.update(work.recorded(), left_out=left_out)
+    lines = [untorn(line, plan.regions.crs) for line in lines]
+    borders = ScanFrame(table, geometry=lines, crs=plan.regions.crs)
+    borders.districts = plan.regions
+    left_out = _left_out(plan, {district for key in rows for district in key})
+    borders.attrs.update(plan.recorded(), left_out=left_out)
     if left_out:
         counts_text = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
-        warn(f"Of the {len(work.xy):,} rows, some are in no test: {counts_text}.")
-    repeat.warn_of_rows(borders, "borders")
+        warn(f"Of the {len(plan.xy):,} rows, some are in no test: {counts_text}.")
+    warn_of_rows(borders, "borders")
     return borders
 
 
@@ -310,13 +199,13 @@ def _own_up(borders: ScanFrame, saved: Checkpoint) -> None:
     """Say which pairs another version tested; where versions are mixed, in the table itself."""
     pairs = zip(borders["treated"], borders["control"], strict=True)
     versions = pd.Series([saved.tested_by(str(one), str(other)) for one, other in pairs])
-    other = versions != geord.__version__
+    other = versions != __version__
     if not other.any():
         return
     text = (
         f"{other.sum():,} of the {len(borders):,} borders in the checkpoint {saved.name} were "
         f"tested by geord {' and '.join(sorted(set(versions[other])))}, whose numbers may differ "
-        f"from those of {geord.__version__}. They are kept; delete the file to test them again."
+        f"from those of {__version__}. They are kept; delete the file to test them again."
     )
     if versions.nunique() > 1:
         text += " The adjusted p-values mix the versions; the column 'message' marks these rows."
@@ -325,10 +214,10 @@ def _own_up(borders: ScanFrame, saved: Checkpoint) -> None:
     warn(text)
 
 
-def _left_out(work: _Work, paired: set[int]) -> dict[str, int]:
-    located = np.isfinite(work.xy).all(axis=1)
+def _left_out(plan: ScanPlan, paired: set[int]) -> dict[str, int]:
+    located = np.isfinite(plan.xy).all(axis=1)
     inside, used = np.zeros_like(located), np.zeros_like(located)
-    for district, rows in enumerate(work.members):
+    for district, rows in enumerate(plan.members):
         inside[rows] = True
         used[rows] |= district in paired
     reasons = {

@@ -9,15 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geord._progress import progress_bar
-from geord.analyses import repeat
-from geord.analyses.outcome import outcome_test, required
-from geord.analyses.settings import check_length
-from geord.analyses.tables import SensitivityTable
+from geord._utils.progress import progress_bar
+from geord._utils.units import METRES
+from geord._utils.validation import check_length
+from geord.analyses.outcome import outcome_test
+from geord.batch.repeated_tests import (
+    TOO_FEW,
+    Row,
+    attempt,
+    check_options,
+    row_of,
+    tabulate,
+    warn_of_rows,
+)
+from geord.border import Border
 from geord.errors import InputError, recording
-from geord.geometry.border import Border
-from geord.geometry.thresholds import Thresholds
-from geord.scene import on_map
+from geord.results.frames import SensitivityTable
+from geord.sample.prepare import require_outcome
+from geord.thresholds import Thresholds
 
 Lengths = Sequence[float] | float | None
 
@@ -75,13 +84,13 @@ def sensitivity(
     0      800.0    0.0     ok
     1     1600.0    0.0     ok
     """
-    outcome = required(outcome)
+    outcome = require_outcome(outcome)
     widths, widths_vary = _lengths("bandwidth", bandwidths, options.pop("bandwidth", None))
     holes, holes_vary = _lengths("donut", donuts, options.pop("donut", None))
-    settings = repeat.check_options("sensitivity", outcome_test, options)
+    settings = check_options("sensitivity", outcome_test, options)
     options = {**options, "seed": settings.seed, "progress": False}
 
-    done: dict[tuple[float | None, float], repeat.Row] = {}
+    done: dict[tuple[float | None, float], Row] = {}
     if not (widths_vary or holes_vary):
         if not widths:
             hole = holes[0] if holes else 0.0
@@ -89,7 +98,7 @@ def sensitivity(
                 main = outcome_test(data, outcome, border, donut=hole, **options)
             centre = float(np.mean(main.bandwidth))
             widths = [centre if m == 1 else _rounded(m * centre, 3) for m in _BANDWIDTHS]
-            done[centre, hole] = {**repeat.row_of(main), "chosen": True}
+            done[centre, hole] = {**row_of(main), "chosen": True}
         else:
             (centre,) = widths
         holes = holes or [_rounded(share * centre, 2) for share in _DONUTS]
@@ -109,9 +118,9 @@ def sensitivity(
             rows.append({"outcome": str(outcome), "seed": settings.seed, **place, **row})
             bar.update()
 
-    table = SensitivityTable(repeat.tabulate(rows, _FIRST))
-    table.attrs["length_unit"] = "m" if on_map(border) else None
-    repeat.warn_of_rows(table, "combinations", border._notes)
+    table = SensitivityTable(tabulate(rows, _FIRST))
+    table.attrs["length_unit"] = METRES if border.units == METRES else None
+    warn_of_rows(table, "combinations", border.warnings)
     return table
 
 
@@ -140,10 +149,10 @@ def _test(
     bandwidth: float | None,
     donut: float,
     options: dict[str, Any],
-) -> repeat.Row:
+) -> Row:
     if bandwidth is not None and donut >= bandwidth:
         message = f"A donut of {donut:g} leaves no rows within a bandwidth of {bandwidth:g}."
-        return {"status": repeat.TOO_FEW, "message": message}
-    return repeat.attempt(
+        return {"status": TOO_FEW, "message": message}
+    return attempt(
         outcome_test, data, outcome, border, bandwidth=bandwidth, donut=donut, **options
     )[1]

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout, suppress
 
 import geord
-from geord.cli import demo, global_tests, report, scan
+from geord.cli import demo, outcome_density, report, scan
+from geord.cli.flags import Parser
 from geord.cli.messages import deferred_warnings, describe, say
-from geord.cli.options import Parser
 
 # What a shell reports for a program that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
@@ -69,7 +69,7 @@ def _parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"geord {geord.__version__}")
     parser.set_defaults(run=None)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (demo, global_tests, report, scan):
+    for module in (demo, outcome_density, report, scan):
         module.register(commands)
     return parser
 

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import sqlite3
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import geord
-from geord._files import atomic_path, check_writable
-from geord.cli import inputs, options
+from geord.cli import flags, load_inputs
 from geord.cli.messages import say, to_json
 from geord.errors import InputError, MissingExtraError, recording
+from geord.io.write import check_writable
 
 _FORMATS = (".gpkg", ".geojson", ".csv")
 _SHOWN = ("treated", "control", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status")
@@ -23,14 +22,14 @@ def register(commands: Any) -> None:
     """Add the subcommand."""
     summary = "test every pair of neighbours: the outcome or, without --outcome, the density"
     parser = commands.add_parser("scan", help=summary, description=summary)
-    options.add_inputs(parser, pair=False)
+    flags.add_inputs(parser, pair=False)
     add = parser.add_argument_group("the scan").add_argument
     add("--output", metavar="FILE", help=f"also write the table: {', '.join(_FORMATS)}")
     add("--checkpoint", metavar="PATH", help="keep finished pairs here, and resume from them")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    options.add_outcome(parser, required=False)
-    options.add_support(parser)
-    options.add_settings(parser)
+    flags.add_outcome(parser, required=False)
+    flags.add_support(parser)
+    flags.add_settings(parser)
     parser.set_defaults(run=run)
 
 
@@ -39,14 +38,14 @@ def run(args: argparse.Namespace) -> str:
     if args.output is not None:
         if Path(args.output).suffix.lower() not in _FORMATS:
             raise InputError(f"--output must end in one of {', '.join(_FORMATS)}.")
-        inputs.check_output(args)
+        load_inputs.check_output(args)
         if args.checkpoint and check_writable(args.checkpoint) == check_writable(args.output):
             raise InputError("--output would overwrite the checkpoint. Choose another name.")
     if args.outcome is not None and args.support is not None:
         raise InputError("--support is for the density; leave out either it or --outcome.")
     with recording() as notes:
-        (data, outcome), keywords = inputs.points(args), inputs.keywords(args)
-    districts = inputs.districts(args)
+        (data, outcome), keywords = load_inputs.points(args), load_inputs.keywords(args)
+    districts = load_inputs.districts(args)
     if args.tolerance is not None:
         keywords["tolerance"] = args.tolerance
     with _client(args.scheduler):
@@ -58,7 +57,9 @@ def run(args: argparse.Namespace) -> str:
         noted = (pairs["message"] + " " + " ".join(notes)).str.strip()
         pairs["message"] = pairs["message"].mask(pairs["status"] == "ok", noted)
     if args.output is not None:
-        _write(pairs, args.output)
+        from geord.io.write_tables import write_scan
+
+        write_scan(pairs, args.output)
     table = pairs.drop(columns=pairs.geometry.name)
     if args.json:
         return to_json(table.astype(object).where(table.notna(), None).to_dict("records"))
@@ -86,40 +87,3 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
     if not client.nthreads():
         say("warning", f"The Dask scheduler at {address} has no workers yet; waiting for one.")
     return client
-
-
-def _write(pairs: Any, output: str) -> None:
-    from geord.analyses.tables import without_formulas
-    from geord.geometry.shapes import untorn
-
-    suffix = Path(output).suffix.lower()
-    with atomic_path(output) as path:
-        if suffix == ".csv":
-            without_formulas(pairs.drop(columns=pairs.geometry.name)).to_csv(path, index=False)
-            return
-        if suffix == ".geojson":
-            # GeoJSON is longitude and latitude by definition.
-            pairs = pairs.to_crs(4326)
-            pairs.geometry = [untorn(line, pairs.crs) for line in pairs.geometry]
-        elif _holds_other_work(target := check_writable(output), Path(output).stem):
-            # Unlike a copy of the file, this includes edits that an open GIS has yet to merge.
-            with closing(sqlite3.connect(target)) as old, closing(sqlite3.connect(path)) as new:
-                old.backup(new)
-        pairs.to_file(path, layer=Path(output).stem, index=False)
-
-
-def _holds_other_work(package: Path, layer: str) -> bool:
-    """Whether it is a GeoPackage with layers besides `layer` and the tables of earlier scans."""
-    if not package.exists():
-        return False
-    others = """
-        SELECT 1 FROM gpkg_contents WHERE table_name != ? AND 'pvalue_adjusted' NOT IN
-        (SELECT name FROM pragma_table_info(table_name))
-    """
-    try:
-        with closing(sqlite3.connect(package)) as database:
-            return database.execute(others, [layer]).fetchone() is not None
-    except sqlite3.DatabaseError as error:
-        if "locked" in str(error):
-            raise InputError(f"{package.name} is in use by another program. Close it.") from None
-        return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import resources
 from typing import Any
 
 import matplotlib as mpl
@@ -90,11 +91,11 @@ def label(ax: Axes, x: str, y: str) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(Numerals())
+        axis.set_major_formatter(ThousandsFormatter())
         axis.get_offset_text().set_fontsize("x-small")
 
 
-class Numerals(ScalarFormatter):
+class ThousandsFormatter(ScalarFormatter):
     """Tick labels with thousands marked, and no offset to add in one's head."""
 
     def __init__(self) -> None:
@@ -131,3 +132,8 @@ def legend(ax: Axes, handles: list[Any], columns: int) -> None:
 def note(ax: Axes, x: float, y: float, text: str, **options: Any) -> None:
     """Small plain text, placed in fractions of the axes."""
     ax.text(x, y, text, transform=ax.transAxes, fontsize="x-small", **PLAIN, **options)
+
+
+def asset(name: str) -> str:
+    """A style sheet or script from the folder assets/."""
+    return "\n" + (resources.files("geord.display") / "assets" / name).read_text("utf-8")

@@ -5,13 +5,16 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geord.geometry.border import Border
-from geord.geometry.thresholds import Thresholds
-from geord.results import Result
-from geord.scene import on_map
+from geord._utils.units import METRES, Ruler, area_unit
+from geord.design import LEVEL
+from geord.display.plot_data import PlotData
+
+if TYPE_CHECKING:
+    from geord.results.result import Result
 
 _WIDTH, _LABEL = 92, 21
 
@@ -19,7 +22,7 @@ _WIDTH, _LABEL = 92, 21
 def title(result: Result) -> str:
     """The question that the result answers."""
     what = result.outcome if result.outcome is not None else "the density of points"
-    if result.analysis.endswith("_test"):
+    if result.is_global_test:
         return f"Does {what} jump anywhere along the border?"
     return f"How much does {what} jump on average along the border?"
 
@@ -38,14 +41,14 @@ def verdict(result: Result) -> str:
 
 
 def _answer(result: Result) -> str:
-    found = result.pvalue <= 0.05
-    if not result.analysis.endswith("_test"):
+    found = result.pvalue <= LEVEL
+    if not result.is_global_test:
         if found:
             return "The average jump differs from zero at the 5% level."
         return "No average jump is found at the 5% level; jumps up and down may still cancel."
     if not found:
         return "No jump is found at the 5% level. That does not show that there is none."
-    local = result._scene.local
+    local = result.plot_data.local
     up, down = int((local.jump > local.margin).sum()), int((-local.jump > local.margin).sum())
     if up or down:
         return (
@@ -60,10 +63,9 @@ def _answer(result: Result) -> str:
 
 def facts(result: Result) -> list[tuple[str, str]]:
     """The summary's labelled lines."""
-    border = result._scene.border
     length = _length_formatter(result)
     rows = [
-        *_sides(border),
+        *_sides(result.plot_data),
         *_estimate_lines(result),
         ("Border tested", _tested(result)),
         ("Bandwidth", _bandwidth(result)),
@@ -112,15 +114,15 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:#.3g}"
 
 
-def _sides(border: Border | Thresholds) -> list[tuple[str, str]]:
-    if isinstance(border, Thresholds):
-        return [("Treated if", border._describe())]
-    named = zip(("treated", "control"), border._names, strict=True)
+def _sides(data: PlotData) -> list[tuple[str, str]]:
+    if data.rules:
+        return [("Treated if", data.rule_text)]
+    named = zip(("treated", "control"), data.side_names, strict=True)
     return [(side.capitalize(), name) for side, name in named if name != side]
 
 
 def _estimate_lines(result: Result) -> list[tuple[str, str]]:
-    is_test = result.analysis.endswith("_test")
+    is_test = result.is_global_test
     lower, upper = result.conf_int()
     label = "Mean absolute jump" if is_test else "Average jump"
     estimate = f"{number(result.estimate)} (standard error {number(result.std_error)})"
@@ -146,21 +148,25 @@ def _estimate_lines(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
+def points_per_area(result: Result) -> float:
+    """What turns a density's estimate, a share per unit of distance, into points per area."""
+    rows = result.n_treated + result.n_control
+    return rows / result.tested_length * area_unit(result.plot_data.units)
+
+
 def _in_points(result: Result) -> str:
-    """A density's estimate, which is a share per unit of distance, as points per area."""
-    per_area = result.estimate * (result.n_treated + result.n_control) / result.tested_length
-    if on_map(result._scene.border):
-        return (
-            f", as a share of the points per metre: on average {number(per_area * 1e6)} points/km²"
-        )
-    return ", as a share of the points per unit of distance"
+    if not result.plot_data.on_map:
+        return ", as a share of the points per unit of distance"
+    per_area = number(result.estimate * points_per_area(result))
+    return f", as a share of the points per metre: on average {per_area} points/km²"
 
 
 def _length_formatter(result: Result) -> Callable[[float], str]:
     def length(value: float) -> str:
-        if not on_map(result._scene.border):
+        if not result.plot_data.on_map:
             return number(value)
-        return f"{value / 1000:,.1f} km" if value >= 2000 else f"{value:,.{int(value < 10)}f} m"
+        ruler = Ruler.of(METRES, value)
+        return f"{value / ruler.size:,.{int(ruler.size > 1 or value < 10)}f} {ruler.name}"
 
     return length
 

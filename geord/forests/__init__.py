@@ -1,1 +1,1 @@
-"""The local linear forest and the density forest, as scikit-learn estimators."""
+"""Random forests on plain arrays."""

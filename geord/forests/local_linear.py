@@ -11,10 +11,10 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from geord._arrays import Floats, Ints
+from geord._utils.typing import Floats, Ints
 from geord.errors import InputError
-from geord.forests._common import check_count, check_weights, generator, in_threads, thread_count
-from geord.forests._honest_trees import grow, local_linear_weights
+from geord.forests.common import check_count, check_weights, generator, in_threads, thread_count
+from geord.forests.honest_trees import grow, local_linear_weights
 
 # Queries are answered in batches of at most this many leaves, to bound the memory.
 _LEAVES_PER_BATCH = 2**21

@@ -1,1 +1,1 @@
-"""Reading, projection, the shared border, nearest points and exact cell areas."""
+"""Shapes only: projection, the shared edge, nearest points and exact areas."""

@@ -13,7 +13,7 @@ from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import StereographicConversion
 
-from geord._arrays import Floats
+from geord._utils.typing import Floats
 from geord.errors import InputError
 
 EARTH_RADIUS = 6_371_000.0

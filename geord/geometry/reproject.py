@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geord._arrays import Floats, Ints
+from geord._utils.typing import Floats, Ints
 from geord.errors import InputError
 from geord.geometry import crs as crss
-from geord.geometry.shapes import Shape, parts, polygonal
+from geord.geometry.repair import Shape, parts, polygonal
 
 # Edges keep their course to this share of the smaller region's extent, or to FINEST metres.
 RELATIVE_PRECISION = 1e-8

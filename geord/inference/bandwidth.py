@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from geord._arrays import Bools, Floats, Ints
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Bools, Floats, Ints
 from geord.errors import TooFewDataError
 from geord.inference.kernels import BOUNDARY_ROUGHNESS, BOUNDARY_SECOND_MOMENT
 from geord.inference.polynomial import PolynomialFit, fit_polynomial
@@ -154,7 +154,7 @@ def _least_squared_error(
     return bandwidth
 
 
-@kernel
+@compiled
 def _neighbour_residuals(reach: Floats, y: Floats, points: Ints) -> Floats:
     """Each outcome less the mean of its nearest neighbours in distance, ties included.
 

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from geord._arrays import Floats
+from geord._utils.typing import Floats
 
 BATCH = 200
 

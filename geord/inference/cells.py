@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geord._arrays import Bools, Floats, Ints
-from geord.design import Design, Frontier, Projection
+from geord._utils.typing import Bools, Floats, Ints
+from geord.design import Boundary, Design, NearestPoints
 from geord.errors import TooFewDataError
 from geord.inference.neighbours import local_sums
 from geord.inference.sites import (
@@ -52,7 +52,7 @@ def density_sites(design: Design, window: float, widest_cell: float = np.inf) ->
         cells = _slab_cells(design, window, target)
     else:
         cells = _grid_cells(
-            design, window, _cell_width(design.frontier, window, target, widest_cell)
+            design, window, _cell_width(design.boundary, window, target, widest_cell)
         )
     coords, area = cells.coords, cells.area
 
@@ -98,7 +98,7 @@ class _Cells(NamedTuple):
 
     coords: Floats
     treated: Bools
-    border: Projection
+    border: NearestPoints
     area: Floats
     spread: Floats
     width: float
@@ -106,54 +106,54 @@ class _Cells(NamedTuple):
 
 
 def _grid_cells(design: Design, window: float, cell: float) -> _Cells:
-    centres, treated, area, coords = _cells(design.frontier, window, cell)
-    border = design.frontier.project(coords)
+    centres, treated, area, coords = _cells(design.boundary, window, cell)
+    border = design.boundary.project(coords)
     rows = np.flatnonzero(np.abs(design.distance) <= window + cell * np.sqrt(2))
     home = np.full(len(design.distance), -1)
     home[rows] = _home_cells(design.take(rows), centres, treated, coords, cell)
     kept = np.flatnonzero(border.distance <= window)
     kept = kept[scramble(len(kept))]
-    border = Projection(*(part[kept] for part in border))
+    border = NearestPoints(*(part[kept] for part in border))
     member = renumber(home, kept, len(area))
     return _Cells(coords[kept], treated[kept], border, area[kept], area[kept] / 6, cell, member)
 
 
 def _slab_cells(design: Design, window: float, target: int) -> _Cells:
-    slabs = design.frontier.slabs(design.coords, window, target // 2)
+    slabs = design.boundary.bins(design.coords, window, target // 2)
     kept = scramble(len(slabs.centre))
     centre, sides, nearest = slabs.centre[kept], slabs.sides[kept], slabs.nearest[kept]
     distance = np.linalg.norm(centre - nearest, axis=1)
-    border = Projection(distance, nearest, np.full(len(kept), np.nan))
+    border = NearestPoints(distance, nearest, np.full(len(kept), np.nan))
     area, spread = sides.prod(axis=1), (sides**2).sum(axis=1) / 12
     member = renumber(slabs.home, kept, len(kept))
     width = 2 * float(distance.min())
     return _Cells(centre, slabs.treated[kept], border, area, spread, width, member)
 
 
-def _cell_width(frontier: Frontier, window: float, target: int, widest: float) -> float:
+def _cell_width(boundary: Boundary, window: float, target: int, widest: float) -> float:
     """The width at which about `target` cells cover the support within `window` of the border."""
-    lower, upper = _bounds(frontier)
+    lower, upper = _bounds(boundary)
     dimension = len(lower)
-    strip = 2 * window * frontier.size + (2 * window) ** dimension
+    strip = 2 * window * boundary.size + (2 * window) ** dimension
     volume = min(strip, float(np.prod(upper - lower)))
     rough = (volume / _FEWEST_CELLS) ** (1 / dimension)
-    _, _, area, coords = _cells(frontier, window, rough)
-    volume = area[frontier.project(coords).distance <= window].sum() or volume
+    _, _, area, coords = _cells(boundary, window, rough)
+    volume = area[boundary.project(coords).distance <= window].sum() or volume
     cell, narrowest = ((volume / count) ** (1 / dimension) for count in (target, _MOST_CELLS))
     return float(max(min(cell, widest), narrowest))
 
 
-def _bounds(frontier: Frontier) -> tuple[Floats, Floats]:
-    corners = np.vstack([frontier.region(side).bounds for side in (True, False)])
+def _bounds(boundary: Boundary) -> tuple[Floats, Floats]:
+    corners = np.vstack([boundary.region(side).bounds for side in (True, False)])
     return corners.min(axis=0), corners.max(axis=0)
 
 
-def _cells(frontier: Frontier, window: float, cell: float) -> tuple[Floats, Bools, Floats, Floats]:
+def _cells(boundary: Boundary, window: float, cell: float) -> tuple[Floats, Bools, Floats, Floats]:
     """Centre, side, area and centroid of each cell's part on each side, near the border.
 
     Coarse cells are halved until they are fine, and only while they come near the border.
     """
-    lower, upper = _bounds(frontier)
+    lower, upper = _bounds(boundary)
     dimension = len(lower)
     start = np.floor(lower / cell + GRID_OFFSET)
     span = np.floor(upper / cell + GRID_OFFSET) - start + 1
@@ -165,10 +165,10 @@ def _cells(frontier: Frontier, window: float, cell: float) -> tuple[Floats, Bool
         centres = (start + index + 2**level / 2 - GRID_OFFSET) * cell
         if len(index) > 64 or level == 0:
             reach = window + 2**level * cell * np.sqrt(dimension) / 2
-            near = frontier.project(centres).distance <= reach
+            near = boundary.project(centres).distance <= reach
             index, centres = index[near], centres[near]
     boxes = centres - cell / 2, centres + cell / 2
-    parts = [frontier.region(side).moments(*boxes) for side in (True, False)]
+    parts = [boundary.region(side).moments(*boxes) for side in (True, False)]
     area, centroid = (np.concatenate(both) for both in zip(*parts, strict=True))
     real = area > 1e-9 * cell**dimension
     treated = np.arange(len(area)) < len(centres)

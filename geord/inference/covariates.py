@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import sparse
 
-from geord._arrays import Floats, Ints
+from geord._utils.typing import Floats, Ints
 from geord.design import Design
 from geord.errors import warn
 from geord.inference.folds import assign_folds

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from geord._arrays import Floats, Ints
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Floats, Ints
 from geord.inference.local import LocalJumps
 from geord.inference.sites import Sites
 
@@ -54,7 +54,7 @@ class Contributions:
         return _contributions(values, planes, terms, self.home, weights)
 
 
-@kernel
+@compiled
 def _contributions(
     values: Floats, planes: Floats, terms: Floats, home: Ints, weights: Floats
 ) -> Floats:
@@ -124,7 +124,7 @@ def _relative_noise(signal: Floats, null: Floats) -> Floats:
     return np.eye(len(signal)) + patterns @ excess @ patterns.T
 
 
-@kernel
+@compiled
 def _decide(wide: Floats, narrow: Floats) -> Floats:
     for i in range(len(wide)):
         wide[i] = narrow[i] if abs(narrow[i]) > 1 else wide[i]
@@ -163,7 +163,7 @@ def cross_fit(
     return CrossFit(statistic / len(folds), 2 * signs / len(folds) - 1)
 
 
-@kernel
+@compiled
 def _fold_sums(terms: Floats, home: Ints, fold: Ints, inside: Floats, others: Floats) -> None:
     inside[:] = 0
     for i in range(len(terms)):
@@ -183,7 +183,7 @@ def _fold_sums(terms: Floats, home: Ints, fold: Ints, inside: Floats, others: Fl
                 row[k] = total[k] - own[k]
 
 
-@kernel
+@compiled
 def _signed_total(jumps: Floats, inside: Floats) -> Floats:
     total = np.zeros(inside.shape[2], np.float32)
     for b in range(len(inside)):

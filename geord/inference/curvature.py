@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geord._arrays import Floats
+from geord._utils.typing import Floats
 from geord.inference.null import NullModel
 from geord.inference.sites import Sites
 

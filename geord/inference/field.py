@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from geord._arrays import Floats, Ints
+from geord._utils.typing import Floats, Ints
 from geord.inference.neighbours import local_sums, nearest, typical_reach
 from geord.inference.sites import Sites
 from geord.inference.vecchia import Neighbourhoods, whiten

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Protocol
 
-from geord._arrays import Floats
+from geord._utils.typing import Floats
 
 
 class Interval(Protocol):

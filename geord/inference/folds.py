@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geord._arrays import Ints
+from geord._utils.typing import Ints
 from geord.errors import TooFewDataError
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geord._arrays import Floats
+from geord._utils.typing import Floats
 
 # (ALPHA_1 + ALPHA_2 u) K(u) has integral 1 and first moment 0 on [0, 1].
 ALPHA_1, ALPHA_2 = 128 / 19, -240 / 19

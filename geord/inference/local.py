@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geord._arrays import Bools, Floats
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Bools, Floats
 from geord.design import Stretches
 from geord.inference.sites import Sites
 
@@ -92,7 +92,7 @@ class LocalFitter:
         reach = max(depth, width)
         slopes = [sites.coords / reach, sites.distance / depth]
         if sites.slabs:
-            # Slabs are so wide that the slope along one face says nothing of that across another.
+            # Bins are so wide that the slope along one face says nothing of that across another.
             slopes.append(np.where(sites.treated, 1, -1) * sites.distance / depth)
         terms = np.column_stack([np.ones(len(sites)), *slopes, sites.treated])
         across = sites.weight * np.maximum(1 - (sites.distance / bandwidth) ** 2, 0)
@@ -122,7 +122,7 @@ class LocalFitter:
         return LocalJumps(bandwidth, width, core, weights, share, evidence, weight, unit)
 
 
-@kernel
+@compiled
 def _local_sums(
     terms: Floats, across: Floats, nearest: Floats, centres: Floats, mass: Floats, places: Floats
 ) -> tuple[Floats, Floats, Floats]:

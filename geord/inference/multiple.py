@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geord._arrays import Floats, Ints
+from geord._utils.typing import Floats, Ints
 
 
 def holm(pvalues: Floats) -> Floats:

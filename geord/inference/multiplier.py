@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from geord._arrays import Floats, Ints
+from geord._utils.typing import Floats, Ints
 from geord.inference.finding import Finding, NormalInterval
 
 # Row b holds the eight signs that the bits of the byte b stand for.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from geord._arrays import Bools, Floats, Ints
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Bools, Floats, Ints
 
 # A kernel average over more sources than this gains nothing but time.
 _MOST_SOURCES = 4_000
@@ -21,7 +21,7 @@ def nearest(coords: Floats, block: Ints | Bools, count: int, *, earlier: bool) -
     return _sweep(coords[order], block[order].astype(np.int64), order, axis, count, earlier)
 
 
-@kernel
+@compiled
 def _sweep(coords: Floats, block: Ints, name: Ints, axis: int, count: int, earlier: bool) -> Ints:
     """Walk outwards along the sorted axis until nothing closer can come."""
     n, dimension = coords.shape
@@ -67,7 +67,7 @@ def local_sums(coords: Floats, values: Floats, radius: float) -> Floats:
     return stride * sums
 
 
-@kernel
+@compiled
 def _biweight_sums(points: Floats, sources: Floats, values: Floats, spans: Ints) -> Floats:
     """`points` is (d, n), and each source reaches only those in its span."""
     sums = np.zeros((values.shape[1], points.shape[1]))

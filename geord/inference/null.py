@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from geord._arrays import Floats, Ints
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Floats, Ints
 from geord.inference import vecchia
 from geord.inference.field import NEIGHBOURS, FieldFit
 from geord.inference.neighbours import local_sums, nearest
@@ -120,7 +120,7 @@ def _bytes(rows: int, columns: int, rng: np.random.Generator) -> Ints:
     return np.asarray(words).view(np.uint8)[: rows * columns].reshape(rows, columns)
 
 
-@kernel
+@compiled
 def _normals(random: Ints) -> Floats:
     result = np.empty(random.shape, np.float32)
     for i in range(len(random)):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geord._arrays import Bools, Floats
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Bools, Floats
 from geord.errors import TooFewDataError
 from geord.inference.kernels import epanechnikov
 
@@ -53,7 +53,7 @@ def fit_polynomial(x: Floats, weights: Floats, order: int) -> PolynomialFit | No
     return PolynomialFit(weights, basis, powers)
 
 
-@kernel
+@compiled
 def _orthonormalise(x: Floats, weights: Floats, basis: Floats, powers: Floats) -> bool:
     # Gram-Schmidt stays accurate where the normal equations do not: rows far from the border.
     powers[0, 0] = 1.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geord._arrays import Bools, Floats
+from geord._utils.typing import Bools, Floats
 from geord.inference.calibration import critical_value
 
 LEVEL = 0.95

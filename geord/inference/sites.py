@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from geord._arrays import Bools, Floats, Ints
+from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Design
 
 MOST_SITES = 2_000
@@ -138,7 +138,7 @@ def outcome_sites(design: Design, y: Floats, window: float, widest_cell: float =
     if cell:
         coords = np.column_stack([mean(column) for column in near.coords.T])
         spread = SPREAD_SHARE * mean(((near.coords - coords[site]) ** 2).sum(axis=1))
-        _, nearest, along = design.frontier.project(coords)
+        _, nearest, along = design.boundary.project(coords)
     member = np.full(len(y), -1)
     member[rows] = site
     return Sites(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geord._arrays import Bools, Floats, Ints
+from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Design, Stretches
 from geord.errors import InputError, TooFewDataError
 from geord.inference.curvature import Curve, fit_curve
@@ -72,13 +72,13 @@ def set_stage(
     they had to be merged and the bandwidth comes out much narrower than the window, the window
     closes in and the fit is made again on finer cells. A fixed `bandwidth` is in working units.
     """
-    bandwidth = bandwidth and bandwidth / design.frontier.scale
+    bandwidth = bandwidth and bandwidth / design.boundary.scale
     first = first_at_place(design)
     depths = [np.sort(np.abs(design.distance[first & (design.treated == s)])) for s in (1, 0)]
     furthest = max(depth[-1] for depth in depths)
     if bandwidth and bandwidth > 100 * furthest:
         raise InputError(
-            f"bandwidth= is far beyond the last row, at {furthest * design.frontier.scale:.3g}. "
+            f"bandwidth= is far beyond the last row, at {furthest * design.boundary.scale:.3g}. "
             "It is in metres on a map, and in scaled scores with Thresholds."
         )
     widest = bandwidth or _widest_bandwidth(depths)
@@ -105,7 +105,7 @@ def set_stage(
         window = closer
     stage = _within_bandwidth(stage, spatial)
     sites, reach = stage.sites, stage.local.bandwidth
-    # Slabs are too thin for a curve to matter, and have too few layers to show one.
+    # Bins are too thin for a curve to matter, and have too few layers to show one.
     if sites.slabs:
         return stage
     curve, values = fit_curve(
@@ -152,7 +152,7 @@ def _fit(
         )
     sites = replace(sites, value=centred / scale)
     null = NullModel(sites, fit_field(sites))
-    stretches = design.frontier.stretches(int(np.clip(len(sites) / 25, 24, 80)))
+    stretches = design.boundary.stretches(int(np.clip(len(sites) / 25, 24, 80)))
     fitter = LocalFitter(sites, stretches, counts=counts)
     if counts and not fixed:
         widest = min(widest, float(sites.distance.max()) + sites.cell / 2)

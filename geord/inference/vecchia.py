@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geord._arrays import Floats, Ints
-from geord._jit import kernel
+from geord._utils.jit import compiled
+from geord._utils.typing import Floats, Ints
 
 _BLOCK = 128
 
@@ -52,7 +52,7 @@ class Neighbourhoods:
         ]
 
 
-@kernel
+@compiled
 def _pairs(coords: Floats, spread: Floats, members: Ints, group: Ints) -> tuple[Floats, Floats]:
     """Distances, and who shares a group, for the lower triangle of each neighbourhood."""
     size, n = members.shape
@@ -73,7 +73,7 @@ def _pairs(coords: Floats, spread: Floats, members: Ints, group: Ints) -> tuple[
     return distance, together
 
 
-@kernel
+@compiled
 def _regress(
     correlation: Floats, together: Floats, nugget: Floats, sill: np.float32, shock: np.float32
 ) -> tuple[Floats, Floats]:
@@ -117,7 +117,7 @@ def _regress(
     return coefficients, deviations
 
 
-@kernel
+@compiled
 def whiten(values: Floats, coefficients: Floats, deviations: Floats) -> Floats:
     """Standardised residuals (p, n) of p columns, given at each neighbourhood's `members`."""
     residuals = values[:, -1].copy()
@@ -130,7 +130,7 @@ def whiten(values: Floats, coefficients: Floats, deviations: Floats) -> Floats:
     return residuals
 
 
-@kernel
+@compiled
 def colour(shocks: Floats, neighbours: Ints, coefficients: Floats, deviations: Floats) -> None:
     """Turn columns of independent standard normals into draws of the field, in place."""
     for i in range(len(shocks)):
@@ -143,7 +143,7 @@ def colour(shocks: Floats, neighbours: Ints, coefficients: Floats, deviations: F
                     shocks[i, k] += coefficient * shocks[earlier, k]
 
 
-@kernel
+@compiled
 def loadings(weights: Floats, neighbours: Ints, coefficients: Floats, deviations: Floats) -> None:
     """The transpose of `colour`, in place: a column's sum of squares is its sum's variance."""
     for i in range(len(weights) - 1, -1, -1):

@@ -1,0 +1,1 @@
+"""One test run many times: joblib, Dask and checkpoints."""

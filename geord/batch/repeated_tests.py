@@ -1,0 +1,130 @@
+"""What the analyses that run a test many times share: its options, its input and its row."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from geord._utils.typing import Floats
+from geord._utils.validation import check_length
+from geord.design import LEVEL
+from geord.errors import InputError, InputTypeError, TooFewDataError, recording, warn
+from geord.io.columns import column, column_names, free_name, numeric_column, suggest
+from geord.methods.options import MAX_DRAWS, Settings, check_settings
+from geord.results.result import MEASURES, Result, result_row
+
+Row = dict[str, Any]
+
+OK, TOO_FEW = "ok", "too few data"
+
+
+# With this many draws for each test, a lone jump can reach an adjusted p-value of 0.01.
+_DRAWS_PER_TEST = 100
+
+
+def options_of(test: Callable[..., Result]) -> list[str]:
+    """The names of a test's keyword-only options."""
+    return [p.name for p in inspect.signature(test).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+
+def check_options(caller: str, test: Callable[..., Result], options: dict[str, Any]) -> Settings:
+    """Refuse, before any work, the options that `test` would refuse every time."""
+    known = options_of(test)
+    for name in options:
+        if name not in known:
+            raise InputTypeError(
+                f"{caller} passes its options to {test.__name__}, which has no {name}=. "
+                + suggest(name, known, plural="options")
+            )
+    if options.get("donut") is not None:
+        check_length("donut", options["donut"], zero=True)
+    shared = inspect.signature(check_settings).parameters
+    return check_settings(**{name: value for name, value in options.items() if name in shared})
+
+
+def draws_for(tests: int, settings: Settings, *, given: bool) -> int:
+    """Enough draws for one jump among `tests` tests to survive the adjustment."""
+    draws = settings.draws
+    if not given:
+        draws = min(max(draws, _DRAWS_PER_TEST * tests - 1), MAX_DRAWS)
+    if tests / (draws + 1) > LEVEL:
+        warn(
+            f"With draws={draws} and {tests:,} tests, a lone jump cannot get an adjusted p-value "
+            f"below {min(tests / (draws + 1), 1):.2g}. Leave draws= out, or raise it to at least "
+            f"{round(tests / LEVEL) - 1}."
+        )
+    return draws
+
+
+def derived_seed(seed: int, *names: str | int) -> int:
+    """A seed of its own for the task with these names, the same on every machine and release."""
+    digest = hashlib.sha256(json.dumps([seed, *names]).encode()).digest()
+    return int.from_bytes(digest[:4], "big") >> 1
+
+
+def attempt(test: Callable[..., Result], *args: Any, **options: Any) -> tuple[Result | None, Row]:
+    """Run a test quietly. Its row has a `status`, and a `message` with the error or warnings."""
+    with recording(quiet=True):
+        try:
+            result = test(*args, **options)
+        except TooFewDataError as error:
+            return None, {"status": TOO_FEW, "message": str(error)}
+    return result, row_of(result)
+
+
+def row_of(result: Result) -> Row:
+    """A finished test's row."""
+    return {**result_row(result), "status": OK, "message": " ".join(result.warnings)}
+
+
+def tabulate(rows: Sequence[Row], first: Sequence[str]) -> pd.DataFrame:
+    """The rows as a table that starts with the columns `first` and ends with the messages."""
+    table = pd.DataFrame(rows)
+    names = [*dict.fromkeys([*first, *MEASURES, *table.columns.drop("message")]), "message"]
+    return table.reindex(columns=names).astype(MEASURES)
+
+
+def warn_of_rows(table: pd.DataFrame, what: str, notes: Sequence[str] = ()) -> None:
+    """Two warnings at most, however many rows failed or warned. `notes` were given before."""
+    failed = table["status"] != OK
+    warned = ~failed & (table["message"] != " ".join(notes))
+    for mask, verb in ((failed, "could not be tested"), (warned, "came with warnings")):
+        if mask.any():
+            first = table["message"][mask].iloc[0].removeprefix(" ".join(notes)).strip()
+            warn(
+                f"{mask.sum():,} of the {len(table):,} {what} {verb}; the column 'message' says "
+                f"why. The first: {first}"
+            )
+
+
+def needed_columns(
+    data: pd.DataFrame, outcome: Hashable | None, options: dict[str, Any]
+) -> pd.DataFrame:
+    """Only the columns that a test reads, with its numbers already read."""
+    covariates = column_names(options.get("covariates"))
+    if outcome in covariates:
+        raise InputError(f"{outcome!r} is the outcome; take it out of covariates=.")
+    columns: dict[Hashable, Any] = {
+        name: column(data, name, role="covariate").array for name in covariates
+    }
+    if (cluster := options.get("cluster")) is not None:
+        columns[cluster] = column(data, cluster, role="cluster").array
+    if outcome is not None:
+        columns[outcome] = numeric_column(data, outcome)
+    if (weights := options.get("weights")) is not None:
+        columns[weights] = numeric_column(data, weights, role="weight")
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+
+
+def with_points(table: pd.DataFrame, xy: Floats, crs: Any) -> gpd.GeoDataFrame:
+    """The table with a point for each row."""
+    name = free_name(table, "geometry")
+    points = gpd.GeoSeries(shapely.points(xy), index=table.index, crs=crs)
+    return gpd.GeoDataFrame(table.assign(**{name: points}), geometry=name)

@@ -1,0 +1,307 @@
+"""The border between a treated and a control region."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import shapely
+from pyproj import CRS
+
+from geord._utils.text import listing
+from geord._utils.units import METRES, show_length
+from geord._utils.validation import check_tolerance
+from geord.errors import InputError, InputTypeError, NoBorderError, recording, warn
+from geord.geometry.crs import KEEP_BELOW, as_crs
+from geord.geometry.edge.border_geometry import UNNAMED, BorderGeometry
+from geord.geometry.edge.build import along_line, from_regions
+from geord.geometry.linear_referencing import LineBoundary
+from geord.geometry.neighbours import neighbours
+from geord.geometry.repair import Shape, flatten, gather, geometry_of, parts, settle_crs
+from geord.io import district_names as lookup
+from geord.io.vector_files import read_districts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Border:
+    """The edge that a treated and a control region share.
+
+    Coasts, and edges with other districts, are not part of it. Lengths are in metres, in a
+    working CRS chosen to be true along the border.
+
+    Parameters
+    ----------
+    treated, control : shapely geometry, GeoSeries or GeoDataFrame
+        The two regions. Several rows are dissolved into one, and invalid rings are repaired.
+    crs : optional
+        The CRS of geometry that has none. Bare shapely geometry without it lies on a plain
+        Cartesian plane, in its own units.
+    tolerance : float, optional
+        Outlines this close, in metres, count as meeting, and the border runs midway between
+        them. The default is 1 m.
+    study_area : shapely geometry, GeoSeries or GeoDataFrame, optional
+        Cuts both regions. Without `control`, the rest of it is the control region.
+
+    See Also
+    --------
+    from_file, from_frame, from_line
+
+    Examples
+    --------
+    >>> from shapely import box
+    >>> border = Border(box(0, 0, 1, 1), study_area=box(-1, -1, 1, 1))
+    >>> border.length
+    2.0
+    >>> border.line
+    <LINESTRING (0 1, 0 0, 1 0)>
+    """
+
+    # For the rest of geord, not for users. `Thresholds` has the first three too.
+    side_names: tuple[str, str]
+    warnings: tuple[str, ...]
+    units: str
+    side_column: Hashable
+    edge: BorderGeometry
+    boundary: LineBoundary
+
+    def __init__(
+        self,
+        treated: Any,
+        control: Any = None,
+        *,
+        crs: Any = None,
+        tolerance: float | None = None,
+        study_area: Any = None,
+    ) -> None:
+        if control is None and study_area is None:
+            raise InputError(
+                "A border needs two sides. Pass control=, or study_area= to use the rest of "
+                "that area as the control region. For a line, use Border.from_line."
+            )
+        with recording() as notes:
+            edge = from_regions(treated, control, study_area, as_crs(crs), tolerance, UNNAMED)
+        _adopt(self, edge, UNNAMED, notes)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        by: Hashable,
+        treated: Any,
+        control: Any = None,
+        layer: str | int | None = None,
+        crs: Any = None,
+        tolerance: float | None = None,
+        encoding: str | None = None,
+        study_area: Any = None,
+    ) -> Border:
+        """The border between districts in a file.
+
+        Parameters
+        ----------
+        path
+            A local shapefile (zipped or not), GeoPackage, GeoJSON or GeoParquet file.
+        by, treated, control, crs, tolerance, study_area
+            As in `from_frame`.
+        layer
+            The layer to read, if the file has several of polygons.
+        encoding
+            The encoding of a shapefile's text, if it is neither declared, UTF-8 nor Latin-1.
+        """
+        with recording() as notes:
+            districts = read_districts(path, layer=layer, crs=crs, encoding=encoding)
+            border = cls.from_frame(
+                districts,
+                by=by,
+                treated=treated,
+                control=control,
+                tolerance=tolerance,
+                study_area=study_area,
+            )
+        border.warnings = tuple(dict.fromkeys([*notes, *border.warnings]))
+        return border
+
+    @classmethod
+    def from_frame(
+        cls,
+        districts: gpd.GeoDataFrame,
+        *,
+        by: Hashable,
+        treated: Any,
+        control: Any = None,
+        crs: Any = None,
+        tolerance: float | None = None,
+        study_area: Any = None,
+    ) -> Border:
+        """The border between districts in a GeoDataFrame.
+
+        Parameters
+        ----------
+        districts
+            Polygons, with one or more rows for each district.
+        by
+            The column that names the districts.
+        treated, control
+            A value of that column, or a list of them. Case, accents and leading zeros matter
+            only where they tell two districts apart. `control` defaults to all the other rows.
+        crs, tolerance, study_area
+            As in `Border`.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> towns = gpd.GeoDataFrame(
+        ...     {"name": ["West", "East"]},
+        ...     geometry=[box(499e3, 0, 500e3, 2e3), box(500e3, 0, 501e3, 2e3)],
+        ...     crs=32617,
+        ... )
+        >>> Border.from_frame(towns, by="name", treated="West")
+        <Border between West (treated) and East (control): 2.0 km, WGS 84 / UTM zone 17N>
+        """
+        series = geometry_of(districts, "districts")
+        series = series.set_crs(
+            settle_crs(series, as_crs(crs), "the districts"), allow_override=True
+        )
+        lookup.require_polygons(series)
+        keys = lookup.keys_of(districts, by)
+        chosen = lookup.select(keys, treated, "treated=")
+        others = ~chosen if control is None else lookup.select(keys, control, "control=")
+        if (both := chosen & others).any():
+            raise InputError(f"{listing(keys[both].unique())} cannot be both treated and control.")
+        if not others.any() and study_area is None:
+            raise InputError(
+                "Every district is treated, so there is no control region. Pass study_area= to "
+                "use the rest of that area."
+            )
+        rest = control is None and keys[others].nunique(dropna=False) != 1
+        names = lookup.label(keys[chosen]), "the rest" if rest else lookup.label(keys[others])
+        sides = series[chosen], series[others] if others.any() else None
+        named = chosen if control is None else chosen | others
+        with recording() as notes:
+            if twins := lookup.look_alikes(keys[named].unique(), keys[~named].unique()):
+                warn(
+                    f"{twins[0]!r} was taken without {listing(twins[1:], 'or')}, which "
+                    "differs only in case or spacing. If it is the same district, name each "
+                    f"spelling, or tidy the column {by!r}."
+                )
+            try:
+                edge = from_regions(*sides, study_area, None, tolerance, names)
+            except NoBorderError as error:
+                near = neighbours(series, keys, chosen, max(tolerance or 0, 1))
+                found = f"borders {listing(near)}" if near else "borders no other district"
+                raise NoBorderError(f"{error} {names[0]} {found}.") from None
+        return _adopt(cls.__new__(cls), edge, names, notes)
+
+    @classmethod
+    def from_line(
+        cls, line: Any, *, treated: Hashable, crs: Any = None, tolerance: float | None = None
+    ) -> Border:
+        """A border from its line alone, with a column of the points that says who is treated.
+
+        Density tests on such a border need `support=`.
+
+        Parameters
+        ----------
+        line : shapely geometry, GeoSeries or GeoDataFrame
+            The line, whole or in pieces of any order and direction.
+        treated
+            The name of the points' column that is true (or 1) for treated rows.
+        crs
+            As in `Border`.
+        tolerance
+            Pieces whose ends are this close, in metres, are joined. The default is 1 m.
+
+        Examples
+        --------
+        >>> Border.from_line(shapely.LineString([(0, 0), (3, 4)]), treated="north").length
+        5.0
+        """
+        if not isinstance(treated, str | int) or isinstance(treated, bool):
+            raise InputTypeError(
+                "treated= must be the name of the points' column that says who is treated, "
+                f"not {type(treated).__name__}."
+            )
+        with recording() as notes:
+            geometries, source = gather(line, as_crs(crs), "the line")
+            lines = parts(flatten(geometries, source, "the line"), 1)
+            lines = lines[shapely.length(lines) > 0]
+            polygons = len(parts(geometries, 2))
+            if not len(lines):
+                hint = " For polygons, use Border(treated, control)." if polygons else ""
+                raise InputError(f"Border.from_line was given no line of any length.{hint}")
+            if polygons:
+                warn(f"Left out {polygons:,} polygons that were among the border's lines.")
+            shape = Shape(shapely.multilinestrings(lines), source)
+            edge = along_line(shape, check_tolerance(tolerance))
+        return _adopt(cls.__new__(cls), edge, UNNAMED, notes, treated)
+
+    @property
+    def line(self) -> shapely.LineString | shapely.MultiLineString:
+        """The border in the working CRS, in the order and direction that `along` follows."""
+        return self.boundary.line
+
+    @property
+    def length(self) -> float:
+        """Its length in metres, or in the plane's own units."""
+        return self.boundary.size
+
+    @property
+    def crs(self) -> CRS | None:
+        """The working CRS, in metres; None on the plane."""
+        return self.edge.crs
+
+    @property
+    def treated(self) -> shapely.Polygon | shapely.MultiPolygon | None:
+        """The treated region in the working CRS, less any overlap; None if made from a line."""
+        return self.edge.sides[0].polygon if self.edge.sides else None
+
+    @property
+    def control(self) -> shapely.Polygon | shapely.MultiPolygon | None:
+        """The control region in the working CRS, less any overlap; None if made from a line."""
+        return self.edge.sides[1].polygon if self.edge.sides else None
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the border and its two sides, and return the axes."""
+        from geord.display.border_map import plot_border
+
+        return plot_border(self, ax=ax)
+
+    def __repr__(self) -> str:
+        sides = ""
+        if self.side_column is not None:
+            sides = f" with sides from column {self.side_column!r}"
+        elif self.side_names != UNNAMED:
+            sides = f" between {self.side_names[0]} (treated) and {self.side_names[1]} (control)"
+        count = len(self.edge.pieces)
+        size = show_length(self.length, self.crs) + (f" in {count} pieces" if count > 1 else "")
+        where = f"{size}, {self.crs.name}" if self.crs else f"length {size}, on the plane"
+        if (error := self.edge.scale_error) >= KEEP_BELOW:
+            where += f", distances off by up to {error:.1%}"
+        return f"<Border{sides}: {where}>"
+
+
+def named_border(regions: gpd.GeoSeries, tolerance: float | None) -> Border:
+    """The border between two regions, treated first, whose messages call them by their index."""
+    sides = regions.iloc[:1], regions.iloc[1:]
+    treated, control = (lookup.label(side.index.to_series()) for side in sides)
+    with recording() as notes:
+        edge = from_regions(*sides, None, None, tolerance, (treated, control))
+    return _adopt(Border.__new__(Border), edge, (treated, control), notes)
+
+
+def _adopt(
+    border: Border,
+    edge: BorderGeometry,
+    names: tuple[str, str],
+    notes: list[str],
+    column: Hashable = None,
+) -> Border:
+    border.edge, border.boundary = edge, edge.boundary()
+    border.side_names, border.side_column, border.warnings = names, column, tuple(notes)
+    border.units = "" if edge.crs is None else METRES
+    return border

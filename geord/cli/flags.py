@@ -1,0 +1,104 @@
+"""The flags that the subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+from typing import Any, NoReturn, get_args
+
+from geord.methods.options import Method
+
+_PASSED_ON = ("method", "seed", "bandwidth", "donut", "folds", "splits", "draws", "n_jobs")
+_COLUMNS = ("covariates", "cluster", "weights")
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line, and which takes no abbreviations."""
+
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in a user's script would break as soon as a flag was added.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuse unknown arguments here, where the subcommand's own flags can be suggested."""
+        parsed, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            close = difflib.get_close_matches(unknown[0], self._option_string_actions, 1, 0.7)
+            hint = f" (did you mean {close[0]}?)" if close else ""
+            if not unknown[0].startswith("-"):
+                hint = " (put quotes around a name with spaces)"
+            self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+        return parsed, unknown
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"geord: error: {message}. See `{self.prog} --help`.\n")
+
+
+def add_inputs(parser: argparse.ArgumentParser, *, pair: bool = True) -> None:
+    """The two files and how to read them; `pair` adds the choice of the two sides."""
+    parser.add_argument(
+        "points", metavar="POINTS", help="a table (CSV, .xlsx, .dta, Parquet) or geographic file"
+    )
+    parser.add_argument("districts", metavar="DISTRICTS", help="a geographic file of polygons")
+
+    add = parser.add_argument_group("the border").add_argument
+    add("--by", metavar="COL", required=True, help="the column that names the districts")
+    if pair:
+        side: dict[str, Any] = {"metavar": "NAME", "action": "append"}
+        add("--treated", required=True, help="a treated district; repeat for several", **side)
+        add("--control", help="a control district; repeat for several (default: the rest)", **side)
+    add("--tolerance", metavar="METRES", type=float, help="how far apart shared edges may lie")
+    add("--layer", metavar="NAME", help="the layer of DISTRICTS, if it has several")
+    add("--districts-crs", metavar="CRS", help="the CRS of DISTRICTS, if it lacks one")
+    add("--districts-encoding", metavar="NAME", help="the encoding of its names, if misread")
+
+    add = parser.add_argument_group("reading POINTS").add_argument
+    add("--xy", nargs=2, metavar=("XCOL", "YCOL"), help="the coordinates (default: usual names)")
+    add("--crs", help="the CRS of the coordinates (default: EPSG:4326 for lon and lat)")
+    add("--sheet", metavar="NAME", help="the sheet or layer of POINTS, if it has several")
+    add("--decimal", type=_decimal_mark, metavar="point|comma", help="how to read 1,200 or 1.200")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1250")
+
+
+def add_outcome(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """The outcome, and the columns that adjust its test."""
+    add = parser.add_argument_group("the outcome").add_argument
+    add("--outcome", metavar="COL", required=required, help="the column to test for a jump")
+    add("--log", action="store_true", help="take the outcome's natural logarithm")
+    add("--covariates", metavar="COL", nargs="+", action="extend", help="columns to adjust for")
+    add("--donut", metavar="METRES", type=float, help="leave out rows this close to the border")
+
+
+def add_support(parser: argparse.ArgumentParser) -> None:
+    """Where points can be, for the density test."""
+    add = parser.add_argument_group("the density").add_argument
+    add("--support", metavar="FILE", help="polygons of where points can be (land, not lakes)")
+
+
+def add_settings(parser: argparse.ArgumentParser, *, json: bool = True) -> None:
+    """The options of the tests themselves."""
+    add = parser.add_argument_group("the test").add_argument
+    add("--method", choices=get_args(Method), help="the null model (default: spatial)")
+    add("--cluster", metavar="COL", help="a column that groups dependent rows")
+    add("--weights", metavar="COL", help="a column of sampling weights")
+    add("--bandwidth", metavar="METRES", type=float, help="(default: chosen from the data)")
+    add("--folds", metavar="N", type=int, help="folds of the cross-fitting")
+    add("--splits", metavar="N", type=int, help="repeated splits into folds")
+    add("--draws", metavar="N", type=int, help="draws from the null, for the p-value")
+    add("--seed", metavar="N", type=int, default=0, help="(default: 0)")
+    add("--jobs", metavar="N", type=int, dest="n_jobs", help="cores to use (default: all)")
+    if json:
+        add("--json", action="store_true", help="print the result as JSON")
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for an analysis. Those not given keep the library's defaults."""
+    values = {name: getattr(args, name, None) for name in (*_PASSED_ON, *_COLUMNS)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _decimal_mark(word: str) -> str:
+    marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
+    if word not in marks:
+        raise argparse.ArgumentTypeError("choose point or comma")
+    return marks[word]

@@ -1,0 +1,68 @@
+function (map, [regions, points, border], content) {
+  const renderer = L.canvas({padding: 0.3, tolerance: 2});
+  const add = (parent, text, css, tag = "div") => {
+    const node = parent.appendChild(document.createElement(tag));
+    node.textContent = text;
+    node.style.cssText = css || "";
+    return node;
+  };
+  const tip = lines => {
+    const box = L.DomUtil.create("div", "geord-tip");
+    lines.forEach(line => add(box, line));
+    return box;
+  };
+
+  for (const side of content.sides.filter(side => side.rings.length)) {
+    L.polygon(side.rings, {renderer, interactive: false, color: side.ink, weight: 1,
+      fillColor: side.fill, fillOpacity: 0.55}).addTo(regions);
+  }
+
+  const crowded = content.points.length > 5000;
+  for (const row of content.points) {
+    L.circleMarker([row[0], row[1]], {renderer, row, radius: crowded ? 1.3 : 2.4, stroke: false,
+      fillColor: content.sides[row[2]].ink, fillOpacity: crowded ? 0.55 : 0.8}).addTo(points);
+  }
+  points.bindTooltip(marker => {
+    const [, , side, distance, value] = marker.options.row;
+    const lines = [content.sides[side].name, distance.toLocaleString("en") + " m from the border"];
+    return tip(value === undefined ? lines : [...lines, content.outcome + ": " + value]);
+  });
+
+  const width = stretch => stretch.clear ? 9 : 4;
+  for (const stretch of content.stretches.filter(stretch => stretch.colour)) {
+    L.polyline(stretch.path, {renderer, interactive: false, color: "#222",
+      weight: width(stretch) + 2}).addTo(border);
+  }
+  for (const stretch of content.stretches) {
+    const look = stretch.colour ? {color: stretch.colour, weight: width(stretch)}
+      : {color: "#222", weight: 2, dashArray: "1 5"};
+    L.polyline(stretch.path, {renderer, ...look})
+      .bindTooltip(() => tip(stretch.tip), {sticky: true}).addTo(border);
+  }
+
+  const legend = L.control({position: "bottomright"});
+  legend.onAdd = () => {
+    const box = L.DomUtil.create("div", "geord-legend");
+    const key = (text, css) => {
+      const row = add(box, "");
+      add(row, "", css, "i");
+      add(row, text, "", "span");
+    };
+    add(box, content.title);
+    add(box, content.answer);
+    add(box, content.scale.title, "margin-top: 6px");
+    add(box, "", "height: 10px; background: linear-gradient(to right, "
+      + content.scale.colours.join() + ")");
+    const ticks = add(box, "", "display: flex; justify-content: space-between; margin-bottom: 6px");
+    content.scale.ticks.forEach(tick => add(ticks, tick));
+    key("Band excludes zero", "height: 9px; background: #777");
+    key("Band includes zero", "height: 4px; background: #777");
+    key("Too little data", "border-top: 2px dotted #222");
+    for (const side of content.sides) {
+      key(side.name, "height: 11px; background: " + side.fill + "; border: 1px solid " + side.ink);
+    }
+    add(box, content.remark, "margin-top: 6px; color: #555");
+    return box;
+  };
+  legend.addTo(map);
+}

@@ -1,0 +1,76 @@
+"""What a result keeps so that it can be drawn: its rows and its stretches, in working units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+from pyproj import CRS
+
+from geord._utils.typing import Floats
+from geord._utils.units import METRES
+from geord.design import Placement, Stretches
+from geord.geometry.cutoffs.boundary import CutoffBoundary
+from geord.geometry.linear_referencing import LineBoundary
+from geord.inference.profile import Profile
+
+
+@dataclass(frozen=True)
+class PlotData:
+    """The analysed rows and the local jumps. All the rows' arrays follow `rows`.
+
+    Attributes
+    ----------
+    units, side_names, crs
+        Those of the border; `crs` is None off a map.
+    rules, rule_text
+        With `Thresholds`, each score's rule and all of them in words; otherwise empty.
+    values
+        The outcome, after any covariates are taken out; None for a density.
+    positive
+        The share of cross-fits that gave each row a positive sign; NaN where there is none.
+    unit
+        Turns `local` into the outcome's units, or into points per km² (per unit area off a map).
+    bandwidth
+        That of the local jumps.
+    null_draws
+        The statistic in the draws with no jump, in the estimate's units.
+    """
+
+    units: str
+    side_names: tuple[str, str]
+    crs: CRS | None
+    rules: dict[str, tuple[str, float]]
+    rule_text: str
+    rows: Placement
+    weights: Floats
+    values: Floats | None
+    positive: Floats
+    stretches: Stretches
+    local: Profile
+    unit: Floats
+    bandwidth: float
+    null_draws: Floats
+
+    @property
+    def boundary(self) -> LineBoundary | CutoffBoundary:
+        """The border as the analysis saw it, cut by any support."""
+        return cast(LineBoundary | CutoffBoundary, self.rows.boundary)
+
+    @property
+    def on_map(self) -> bool:
+        """Whether lengths are metres, rather than the units of a plane or of scores."""
+        return self.units == METRES
+
+    @property
+    def density_unit(self) -> str:
+        """What a density is counted in."""
+        what = "weighted points" if np.ptp(self.weights) else "points"
+        if self.on_map:
+            return f"{what} per km²"
+        return f"{what} per unit {'area' if self.rows.coords.shape[1] == 2 else 'volume'}"
+
+    def lines(self) -> np.ndarray:
+        """Each stretch of a two-dimensional design as a LineString."""
+        return self.boundary.lines(self.stretches)

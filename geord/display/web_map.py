@@ -1,0 +1,173 @@
+"""A result on an interactive web map."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import matplotlib as mpl
+import numpy as np
+import shapely
+from matplotlib.colors import to_hex
+
+from geord._utils.typing import Floats
+from geord._utils.units import Ruler, round_length
+from geord.display import style
+from geord.display.map_elements import colour_limit, thin
+from geord.display.summary import number, title
+from geord.errors import InputError, MissingExtraError
+from geord.geometry import crs as crss
+
+if TYPE_CHECKING:
+    from geord.results.result import Result
+
+MOST_POINTS = 20_000
+_Projector = Callable[[Floats], Floats]
+
+
+def explore_result(result: Result, **options: Any) -> Any:
+    """A `folium.Map` of the regions, the points near the border and its local jumps."""
+    if not crss.on_earth(result.plot_data.crs):
+        raise InputError(
+            "explore() draws on a map of the Earth, and this result has no CRS that places it "
+            "there. Use plot(), or give the border and the points a CRS."
+        )
+    try:
+        import folium
+
+        from geord.display.web_map_overlay import Overlay
+    except ImportError as error:
+        raise MissingExtraError(
+            'explore() needs folium, from the "maps" extra. Install it with: pip install folium'
+        ) from error
+    content = _content(result)
+    (south, west), (north, east) = content["bounds"]
+    centre = [(south + north) / 2, (west + east) / 2]
+    chart = folium.Map(**{"location": centre, "control_scale": True, **options})
+    names = ("Regions", "Points", "Border")
+    groups = [folium.FeatureGroup(name).add_to(chart) for name in names]
+    Overlay(content, groups).add_to(chart)
+    if not {"location", "zoom_start"} & set(options):
+        chart.fit_bounds(content["bounds"], padding=(30, 30))
+    return chart
+
+
+def _content(result: Result) -> dict[str, Any]:
+    """All that the page draws, as plain values with places in (latitude, longitude)."""
+    data = result.plot_data
+    lines = data.lines()
+    project = _projector(data.crs, lines[0])
+    line = project(shapely.get_coordinates(lines))
+    limit = colour_limit(data)
+    points, remark = _points(result, project)
+    unit = "" if result.outcome is not None else f", {data.density_unit}"
+    return {
+        "bounds": [line.min(axis=0).tolist(), line.max(axis=0).tolist()],
+        "title": title(result),
+        "answer": f"p = {result.pvalue:.3g}",
+        "outcome": result.outcome
+        and result.outcome + (", adjusted" if result.settings["covariates"] else ""),
+        "sides": [
+            {"name": name, "ink": ink, "fill": fill, "rings": _rings(region, lines, project)}
+            for name, ink, fill, region in zip(
+                style.side_names(data.side_names, 200),
+                style.SIDE_INK,
+                style.SIDE_FILL,
+                data.boundary.polygons(),
+                strict=True,
+            )
+        ],
+        "points": points,
+        "remark": remark,
+        "stretches": _stretches(result, lines, limit, project),
+        "scale": {
+            "title": f"Jump, treated \N{MINUS SIGN} control{unit}",
+            "colours": [_colour(share) for share in np.linspace(-1, 1, 11)],
+            "ticks": [number(-limit), "0", number(limit)],
+        },
+    }
+
+
+def _projector(crs: Any, line: shapely.LineString) -> _Projector:
+    def degrees(xy: Floats) -> Floats:
+        return crss.transform(xy, crs, crss.as_crs(4326))
+
+    home = degrees(shapely.get_coordinates(line)[:1])[0, 0]
+
+    def project(xy: Floats) -> Floats:
+        lon, lat = degrees(xy).T
+        # Longitudes run on past 180, so that nothing is torn at the antimeridian.
+        return np.column_stack([lat, home + (lon - home + 180) % 360 - 180]).round(6)
+
+    return project
+
+
+def _colour(share: float) -> str:
+    return to_hex(mpl.colormaps[style.DIVERGING](float(np.clip((share + 1) / 2, 0, 1))))
+
+
+def _rings(region: Any, lines: np.ndarray, project: _Projector) -> list[Any]:
+    """The outlines of a region around the border, with no more detail than can be seen."""
+    if region is None:
+        return []
+    corners = shapely.total_bounds(lines).reshape(2, 2)
+    size = np.ptp(corners, axis=0).max()
+    # The working CRS is true only near the border.
+    reach = min(5 * size, 1e6)
+    near = region.intersection(shapely.box(*(corners[0] - reach), *(corners[1] + reach)))
+    light = shapely.segmentize(near.simplify(size / 20_000), size / 20)
+    rings = shapely.get_rings(shapely.get_parts(light))
+    return [project(shapely.get_coordinates(ring)).tolist() for ring in rings]
+
+
+def _points(result: Result, project: _Projector) -> tuple[list[Any], str]:
+    """The rows near the border, as (latitude, longitude, side, distance, outcome), and a note."""
+    data, rows = result.plot_data, result.plot_data.rows
+    reach = max(result.bandwidth)
+    near = np.abs(rows.distance) <= reach
+    shown = thin(near, MOST_POINTS)
+    columns = [
+        *project(rows.coords[shown]).T.tolist(),
+        (~rows.treated[shown]).astype(int).tolist(),
+        np.abs(rows.distance[shown]).round(1).tolist(),
+    ]
+    if data.values is not None:
+        columns.append([float(f"{value:.7g}") for value in data.values[shown]])
+    some = "all" if len(shown) == near.sum() else f"a random {len(shown):,} of the"
+    remark = (
+        f"Showing {some} {near.sum():,} points within "
+        f"{round_length(reach, data.units)} of the border."
+    )
+    if len(shown) < near.sum():
+        remark += " The analysis used them all."
+    return list(zip(*columns, strict=True)), remark
+
+
+def _stretches(result: Result, lines: np.ndarray, limit: float, project: _Projector) -> list[Any]:
+    data = result.plot_data
+    ruler = Ruler.of(data.units, data.stretches.size.sum())
+    # Enough digits to tell the two ends of a stretch apart.
+    fine = int(np.ceil(-np.log10(np.median(data.stretches.size) / ruler.size)))
+    digits = max(2 if ruler.size > 1 else 0, fine)
+    stretches = []
+    for line, row in zip(lines, result.profile.to_dict("records"), strict=True):
+        start, end = (row["along"] + sign * row["stretch_length"] / 2 for sign in (-1, 1))
+        tip = [f"{start / ruler.size:z,.{digits}f} to {end / ruler.size:,.{digits}f} {ruler.name}"]
+        if row["no_evidence"]:
+            tip.append("Too little data")
+        else:
+            tip.append(f"Jump: {number(row['jump'])}")
+            tip.append(f"95% simultaneous band: {number(row['lower'])} to {number(row['upper'])}")
+        if np.isfinite(row["share_positive"]):
+            tip.append(f"Positive in {row['share_positive']:.0%} of cross-fits")
+        tip.append(f"Points: {row['n_treated']:,} treated, {row['n_control']:,} control")
+        path = shapely.get_coordinates(shapely.segmentize(line, 5_000))
+        stretches.append(
+            {
+                "path": project(path).tolist(),
+                "colour": None if row["no_evidence"] else _colour(row["jump"] / limit),
+                "clear": bool(row["significant"]),
+                "tip": tip,
+            }
+        )
+    return stretches

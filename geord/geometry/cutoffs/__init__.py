@@ -1,0 +1,1 @@
+"""The boundary that cutoffs on several scores make."""

@@ -1,0 +1,1 @@
+"""Finding the edge that two regions share."""

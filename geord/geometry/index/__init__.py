@@ -1,0 +1,1 @@
+"""Compiled indexes for nearest points and exact areas."""

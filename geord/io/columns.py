@@ -1,0 +1,186 @@
+"""Finding a column of the user's frame, and reading it as numbers."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from geord._utils.typing import Bools, Floats, Ints
+from geord.errors import AmbiguousNumberError, InputError, InputTypeError, NotFoundError
+from geord.io.parse_numbers import Numerals, plain_numbers
+
+_LISTED = 12
+
+
+def column(data: pd.DataFrame, name: Hashable, *, role: str) -> pd.Series:
+    """Return the one column called `name`; `role` says in errors what it was wanted for."""
+    if not isinstance(name, Hashable) or isinstance(name, slice):
+        raise InputTypeError(
+            f"The {role} must be the name of a column, not a {type(name).__name__}. "
+            "Add the values to the frame and pass that column's name."
+        )
+    positions = [i for i, label in enumerate(data.columns) if _same(label, name)]
+    if not positions:
+        raise NotFoundError(
+            f"The {role} column {name!r} does not exist. {suggest(name, data.columns)}"
+        )
+    if len(positions) > 1:
+        raise InputError(
+            f"{len(positions)} columns are called {name!r}, so the {role} is ambiguous. "
+            "Rename or drop all but one."
+        )
+    return data.iloc[:, positions[0]]
+
+
+def column_or_index(data: pd.DataFrame, name: Hashable, *, role: str) -> pd.Series:
+    """As `column`, but a level of the index will also do."""
+    labels = list(getattr(data, "columns", []))
+    if not any(_same(label, name) for label in labels):
+        if name is not None and any(_same(level, name) for level in data.index.names):
+            return pd.Series(data.index.get_level_values(name))
+        if labels in ([], [getattr(data, "active_geometry_name", None)]):
+            raise NotFoundError(
+                f"There is no column {name!r} for {role}, only geometry. "
+                "A shapefile keeps its columns in its .dbf file."
+            )
+    return column(data, name, role=role)
+
+
+def is_categorical(values: pd.Series) -> bool:
+    """Whether a covariate is taken as categories, as text and dates are, and not as numbers."""
+    numeric = pd.api.types.is_numeric_dtype(values.infer_objects())
+    return not numeric and values.dtype.name != "geometry"
+
+
+def numeric_column(data: pd.DataFrame, name: Hashable, *, role: str = "outcome") -> Floats:
+    """Return a column as a new float array, with NaN where it is missing.
+
+    Infinities are kept, for the caller to count. Booleans become 0 and 1.
+
+    Examples
+    --------
+    >>> numeric_column(pd.DataFrame({"price": ["$1,200.00", None, "$950"]}), "price").tolist()
+    [1200.0, nan, 950.0]
+    """
+    try:
+        return as_numbers(column(data, name, role=role), f"The {role} column {name!r}")
+    except AmbiguousNumberError as error:
+        raise InputError(
+            f"{error} Convert the column to numbers first, for example by reading its file with "
+            "pandas' `thousands` and `decimal` options."
+        ) from None
+
+
+def as_numbers(
+    values: pd.Series,
+    subject: str,
+    *,
+    where: str = "in row",
+    decimal: str | None = None,
+    point_is_usual: bool = True,
+) -> Floats:
+    """Convert a series to floats. Errors name a cell by `where` and its index label.
+
+    The other arguments are those of `Numerals.read`.
+    """
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    kind = values.dtype.kind
+    if kind in "biuf":
+        return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if kind in "mMc" or values.dtype.name == "geometry":
+        raise InputTypeError(
+            f"{subject} holds {values.dtype} values, not real numbers. Convert it to numbers "
+            "first, or choose another column."
+        )
+    result, is_text = _typed_cells(values)
+    text = values[is_text].astype("string[pyarrow]")
+    # One cell such as "12.5" among the first few settles the decimal mark.
+    marks = Numerals(text.iloc[:1000]).marks
+    mark = marks[0] if len(marks) == 1 else decimal or ("." if point_is_usual else None)
+    if mark and (plain := plain_numbers(text, mark)) is not None:
+        result[is_text] = plain
+    else:
+        result[is_text] = Numerals(text).read(
+            subject,
+            lambda i: f"{where} {text.index[i : i + 1].tolist()[0]!r}",
+            decimal=decimal,
+            point_is_usual=point_is_usual,
+        )
+    return result
+
+
+def suggest(name: Any, choices: Iterable[Any], *, plural: str = "columns") -> str:
+    """A sentence that offers the closest of `choices`, or else lists them."""
+    labels = list(dict.fromkeys(choices))
+    keys = {label: plain_name(label) for label in labels}
+    close = difflib.get_close_matches(plain_name(name), set(keys.values()), n=3)
+    found = [label for match in close for label in labels if keys[label] == match]
+    if found:
+        return f"Did you mean {' or '.join(map(repr, found))}?"
+    if not labels:
+        return f"There are no {plural}."
+    more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
+    return f"The {plural} are {', '.join(repr(label)[:60] for label in labels[:_LISTED])}{more}."
+
+
+def plain_name(name: Any) -> str:
+    """A name without its case, spaces and punctuation: " Sale Price" and "sale_price" agree."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
+
+
+def _same(label: Any, name: Any) -> bool:
+    equal = label == name
+    return isinstance(equal, bool | np.bool_) and bool(equal)
+
+
+def _typed_cells(values: pd.Series) -> tuple[Floats, Bools]:
+    """The cells that are numbers already, as in a spreadsheet, and a mask of the other values."""
+    result, present = np.full(len(values), np.nan), values.notna().to_numpy()
+    if values.dtype != object and pd.api.types.is_string_dtype(values.dtype):
+        return result, present
+    cells = values.to_numpy(dtype=object)
+    real = (numbers.Real, Decimal, np.bool_)
+    kinds = {kind: issubclass(kind, real) for kind in set(map(type, cells))}
+    number = np.array([kinds[type(cell)] for cell in cells], dtype=bool) & present
+    result[number] = cells[number].astype(float)
+    return result, present & ~number
+
+
+def column_names(names: Sequence[str] | str | None) -> list[str]:
+    """One name, several or none, as a list without repeats."""
+    if names is None:
+        return []
+    listed = [*names] if pd.api.types.is_list_like(names) else [cast(str, names)]
+    values = isinstance(names, pd.Series) and names.dtype.kind == "f"
+    if values or not all(map(pd.api.types.is_hashable, listed)):
+        raise InputTypeError(
+            "Give the covariates as a flat list of column names, such as ['age', 'area']. Add any "
+            "other values to the frame first."
+        )
+    return [*dict.fromkeys(listed)]
+
+
+def factorize(values: pd.Series) -> tuple[Ints, pd.Index]:
+    """Each row's label as a number, -1 where missing, and the labels."""
+    try:
+        return pd.factorize(values)
+    except TypeError:
+        raise InputTypeError(
+            f"The column {values.name!r} holds lists or the like, which cannot be labels. Convert "
+            "it with .astype(str)."
+        ) from None
+
+
+def free_name(table: pd.DataFrame, name: str) -> str:
+    """`name`, lengthened until no column has it."""
+    while name in table.columns:
+        name += "_"
+    return name

@@ -1,0 +1,1 @@
+"""Points from CSV, Excel, Stata and Parquet tables."""

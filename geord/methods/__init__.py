@@ -1,0 +1,1 @@
+"""The calibrated test and the published one."""

@@ -1,0 +1,113 @@
+"""Ordinary data frames that also know how to draw and describe themselves."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import geopandas as gpd
+import pandas as pd
+from geopandas.plotting import GeoplotAccessor
+from pandas.plotting import PlotAccessor
+
+from geord.display.check_summaries import balance_summary, sensitivity_summary
+from geord.io.write_tables import without_formulas
+
+
+class _OwnFigure:
+    """Makes ``table.plot()`` the table's figure, and leaves ``table.plot(x=...)`` as it was."""
+
+    def __init__(self, table: pd.DataFrame, needed: tuple[str, ...], draw: Any) -> None:
+        super().__init__(table)  # type: ignore[call-arg]
+        self._drawable, self._draw = set(needed) <= set(table.columns), draw
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        if len(args) == 1 and "ax" not in options and hasattr(args[0], "get_figure"):
+            options["ax"] = args[0]
+            args = ()
+        if args or set(options) - {"ax"} or not self._drawable:
+            return super().__call__(*args, **options)  # type: ignore[misc]
+        return self._draw(options.get("ax"))
+
+
+class _TablePlot(_OwnFigure, PlotAccessor):
+    pass
+
+
+class _MapPlot(_OwnFigure, GeoplotAccessor):
+    pass
+
+
+class _Table(pd.DataFrame):
+    @property
+    def _constructor(self) -> type[_Table]:
+        return type(self)
+
+    @property
+    def plot(self) -> _TablePlot:
+        """``plot(ax=None)`` draws the table's figure and returns the axes.
+
+        With any other argument it is `pandas.DataFrame.plot`.
+        """
+        return _TablePlot(self, self._drawn, self._draw)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy that is a plain DataFrame."""
+        return pd.DataFrame(self, copy=True)
+
+
+_INTERVALS = ("estimate", "conf_low", "conf_high", "null_mean", "pvalue", "status", "outcome")
+
+
+class BalanceTable(_Table):
+    """What `geord.balance_test` returns: a DataFrame with one row for each test."""
+
+    _drawn = (*_INTERVALS, "pvalue_adjusted", "std_dev")
+
+    def summary(self) -> str:
+        """The result in words."""
+        return balance_summary(self)
+
+    def _draw(self, ax: Any) -> Any:
+        from geord.display.check_plots import plot_balance
+
+        return plot_balance(self, ax)
+
+
+class SensitivityTable(_Table):
+    """What `geord.sensitivity` returns: a DataFrame with one row for each test."""
+
+    _drawn = (*_INTERVALS, "bandwidth", "donut", "chosen")
+
+    def summary(self) -> str:
+        """The result in words."""
+        return sensitivity_summary(self)
+
+    def _draw(self, ax: Any) -> Any:
+        from geord.display.check_plots import plot_sensitivity
+
+        return plot_sensitivity(self, ax)
+
+
+class ScanFrame(gpd.GeoDataFrame):
+    """What `geord.scan` returns: a GeoDataFrame with one row for each border."""
+
+    _metadata: ClassVar = [*gpd.GeoDataFrame._metadata, "districts"]  # noqa: SLF001
+    districts: gpd.GeoSeries | None = None
+    _drawn = ("pvalue_adjusted", "status")
+
+    @property
+    def plot(self) -> _MapPlot:
+        """``plot(ax=None)`` draws the map of the scan and returns the axes.
+
+        With any other argument it is `geopandas.GeoDataFrame.plot`.
+        """
+        return _MapPlot(self, self._drawn, self._draw)
+
+    def to_csv(self, *args: Any, **options: Any) -> Any:
+        """As in pandas, but text that a spreadsheet would run as a formula starts with ``'``."""
+        return without_formulas(self).to_csv(*args, **options)
+
+    def _draw(self, ax: Any) -> Any:
+        from geord.display.scan_map import plot_scan
+
+        return plot_scan(self, self.districts, ax)

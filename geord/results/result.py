@@ -1,0 +1,206 @@
+"""What an analysis returns."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from geord._version import __version__
+from geord.display.plot_data import PlotData
+from geord.display.summary import html_summary, text_summary
+from geord.errors import InputError
+from geord.inference.finding import Interval
+from geord.results.profile import profile_table
+
+# What a test measures, with types that can also say that it was not made.
+MEASURES = {
+    "estimate": "float64",
+    "std_error": "float64",
+    "pvalue": "float64",
+    "conf_low": "float64",
+    "conf_high": "float64",
+    "null_mean": "float64",
+    "bandwidth_treated": "float64",
+    "bandwidth_control": "float64",
+    "n_treated": "Int64",
+    "n_control": "Int64",
+    "n_near_treated": "Int64",
+    "n_near_control": "Int64",
+    "n_left_out": "Int64",
+    "border_length": "float64",
+    "tested_length": "float64",
+    "spatial_range": "float64",
+    "spatial_share": "float64",
+}
+
+
+FORMAT_VERSION = 1
+GLOBAL_TESTS = ("outcome_test", "density_test")
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    """The answer of one test or average. Analyses make these; users do not.
+
+    Lengths are in metres, or in the data's own units on a plane or with `Thresholds`.
+
+    Attributes
+    ----------
+    analysis, method, outcome
+        The function and method that made it, and the column tested (None for a density).
+    estimate, std_error, pvalue
+        One-sided for the two global tests, two-sided for the averages.
+    corrected_estimate
+        What the p-value and the interval rest on. It is the estimate, except with
+        ``method="paper"`` and for `average_effect` at a fixed bandwidth.
+    null_mean
+        What the estimate comes to on average when there is no jump.
+    bandwidth, n_near
+        On the (treated, control) side: how far from the border rows count, and how many do.
+    n_treated, n_control, left_out
+        The rows on each side, and the others counted by reason. They add up to the data's rows.
+    border_length, tested_length
+        The whole border, and the part with enough data beside it to carry evidence.
+    spatial_range, spatial_share
+        The fitted field's range, and its share of the variance.
+    first_stage
+        With ``fuzzy=``, the jump in take-up and its standard error.
+    warnings, settings
+        The warnings given, and the options used, with the seed.
+    """
+
+    analysis: str
+    method: str
+    outcome: str | None
+    estimate: float
+    std_error: float
+    pvalue: float
+    corrected_estimate: float
+    null_mean: float
+    bandwidth: tuple[float, float]
+    n_treated: int
+    n_control: int
+    n_near: tuple[int, int]
+    left_out: dict[str, int]
+    border_length: float
+    tested_length: float
+    spatial_range: float
+    spatial_share: float
+    first_stage: tuple[float, float] | None
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
+    _interval: Interval
+    _unit: float
+    # For the rest of geord, not for users.
+    plot_data: PlotData
+
+    @property
+    def is_global_test(self) -> bool:
+        """Whether it tests for a jump anywhere, as opposed to estimating an average."""
+        return self.analysis in GLOBAL_TESTS
+
+    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """The confidence interval.
+
+        With the calibrated methods it excludes zero exactly when the p-value is at most
+        ``1 - level``, and is unbounded if there were too few draws for that level.
+        """
+        if not (isinstance(level, numbers.Real) and 0 < level < 1):
+            raise InputError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
+        lower, upper = self._interval.at(level)
+        return float(lower * self._unit), float(upper * self._unit)
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        """The jump along the border: a new GeoDataFrame with one short stretch to a row.
+
+        `along` is its middle and `stretch_length` its length. `jump` is treated minus control
+        (in points per km² for a density), and `lower` and `upper` form a simultaneous 95% band,
+        which excludes zero where `significant`. `share_positive` is the share of cross-fits that
+        found the jump positive; `n_treated` and `n_control` count rows within the bandwidth;
+        `no_evidence` marks stretches with too little data. With `Thresholds`, scores stand in
+        for the geometry.
+        """
+        return profile_table(self.plot_data)
+
+    def summary(self) -> str:
+        """The result in words."""
+        return text_summary(self)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return html_summary(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row, with the same columns for every analysis, to join with `pandas.concat`."""
+        return pd.DataFrame([result_row(self)]).astype({"outcome": "string"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that make strict JSON. An unbounded end of the interval is None."""
+        row = {
+            key: None if isinstance(value, float) and not math.isfinite(value) else value
+            for key, value in result_row(self).items()
+        }
+        return {
+            "format_version": FORMAT_VERSION,
+            "geord_version": __version__,
+            **row,
+            "length_unit": "m" if self.plot_data.on_map else None,
+            "first_stage": self.first_stage and list(self.first_stage),
+            "left_out": dict(self.left_out),
+            "warnings": list(self.warnings),
+            "settings": {**self.settings, "covariates": list(self.settings["covariates"])},
+        }
+
+    def plot(self, panel: str | None = None, *, ax: Any = None) -> Any:
+        """Draw the whole figure and return it, or draw one `panel` on `ax` and return that.
+
+        The panels are "map", "profile", "rd", "aligned" and "null".
+        """
+        from geord.display.result_figure import plot_result
+
+        return plot_result(self, panel, ax=ax)
+
+    def explore(self, **options: Any) -> Any:
+        """An interactive folium map. `options` go to `folium.Map`; needs the "maps" extra."""
+        from geord.display.web_map import explore_result
+
+        return explore_result(self, **options)
+
+
+def result_row(result: Result) -> dict[str, Any]:
+    """The row behind `Result.to_frame` and `Result.to_dict`."""
+    lower, upper = result.conf_int()
+    treated, control = result.plot_data.side_names
+    return {
+        "analysis": result.analysis,
+        "method": result.method,
+        "outcome": result.outcome,
+        "treated": treated,
+        "control": control,
+        "estimate": result.estimate,
+        "std_error": result.std_error,
+        "pvalue": result.pvalue,
+        "corrected_estimate": result.corrected_estimate,
+        "conf_low": lower,
+        "conf_high": upper,
+        "null_mean": result.null_mean,
+        "bandwidth_treated": result.bandwidth[0],
+        "bandwidth_control": result.bandwidth[1],
+        "n_treated": result.n_treated,
+        "n_control": result.n_control,
+        "n_near_treated": result.n_near[0],
+        "n_near_control": result.n_near[1],
+        "n_left_out": sum(result.left_out.values()),
+        "border_length": result.border_length,
+        "tested_length": result.tested_length,
+        "spatial_range": result.spatial_range,
+        "spatial_share": result.spatial_share,
+        "seed": result.settings["seed"],
+    }

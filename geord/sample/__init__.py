@@ -1,0 +1,1 @@
+"""From the user's frame to a `Design`, with the diagnostics on it."""

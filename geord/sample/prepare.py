@@ -1,0 +1,214 @@
+"""From the user's frame to a `Design`, with every row that is left out counted."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geord._utils.typing import Floats, Ints
+from geord._utils.validation import check_length
+from geord.border import Border
+from geord.design import Design, Placement, ScaledBoundary
+from geord.errors import InputError, InputTypeError, TooFewDataError
+from geord.inference.sites import first_at_place
+from geord.inference.stage import FEWEST_PLACES
+from geord.io.columns import column, column_names, factorize, is_categorical, numeric_column
+from geord.sample.assign_scores import place_scores
+from geord.sample.assign_sides import place
+from geord.sample.diagnostics import require_clusters
+from geord.thresholds import Thresholds
+
+MAX_CATEGORIES = 200
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that are analysed. `placement`, `design`, `y` and the rest share one order.
+
+    `columns` records which columns and row filters the user asked for, and `covariate_names`
+    the source of each column of `covariates`.
+    """
+
+    border: Border | Thresholds
+    placement: Placement
+    design: Design
+    y: Floats | None
+    covariates: Floats | None
+    covariate_names: list[str]
+    take_up: Floats | None
+    columns: dict[str, Any]
+
+
+def prepare(
+    data: pd.DataFrame,
+    border: Border | Thresholds,
+    *,
+    outcome: Hashable | None = None,
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    fuzzy: str | None = None,
+    donut: float | None = None,
+    support: Any = None,
+) -> Sample:
+    """Place the rows, and leave out those that lack something the analysis needs."""
+    if not isinstance(data, pd.DataFrame):
+        raise InputTypeError(f"The data must be a GeoDataFrame, not {type(data).__name__}.")
+    names = column_names(covariates)
+    numbers = {
+        role: numeric_column(data, name, role=role)
+        for role, name in (("outcome", outcome), ("take-up", fuzzy), ("weight", weights))
+        if name is not None
+    }
+    for role, name in (("outcome", outcome), ("take-up", fuzzy)):
+        if name is not None and name in names:
+            raise InputError(f"{name!r} is the {role}; take it out of covariates=.")
+    if fuzzy is not None and fuzzy == outcome:
+        raise InputError(
+            f"{fuzzy!r} is both the outcome and fuzzy=. For the first stage, leave fuzzy= out."
+        )
+    placement = place_rows(data, border, support, density=outcome is None)
+    if donut is not None and (donut := check_length("donut", donut, zero=True)):
+        placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
+    for role, values in numbers.items():
+        placement = placement.keep(~np.isnan(values[placement.rows]), f"with a missing {role}")
+        placement = placement.keep(np.isfinite(values[placement.rows]), f"with an infinite {role}")
+    if weights is not None:
+        if (numbers["weight"][placement.rows] < 0).any():
+            raise InputError(f"weights={weights!r} has negative values; use zero or more.")
+        placement = placement.keep(numbers["weight"][placement.rows] > 0, "with a weight of zero")
+    labels = None
+    if cluster is not None:
+        labels = _codes(column(data, cluster, role="cluster"))
+        placement = placement.keep(labels[placement.rows] >= 0, "with a missing cluster")
+    matrix = None
+    blocks = {name: _covariate(data, name, placement.rows) for name in names}
+    if blocks:
+        matrix = np.hstack(list(blocks.values()))
+        for faulty, fault in ((np.isnan, "a missing"), (np.isinf, "an infinite")):
+            usable = faulty(matrix).sum(axis=1) == 0
+            placement, matrix = placement.keep(usable, f"with {fault} covariate"), matrix[usable]
+    _require_both_sides(border, placement, np.bincount(placement.treated, minlength=2), "rows")
+
+    def placed(values: Any) -> Any:
+        return None if values is None else values[placement.rows]
+
+    design, order = build_design(
+        placement, weights=placed(numbers.get("weight")), cluster=placed(labels)
+    )
+    places = np.bincount(design.treated[first_at_place(design)], minlength=2)
+    _require_both_sides(border, placement, places, "distinct locations")
+    if design.cluster is not None:
+        require_clusters(design.cluster, design.treated)
+    placement = placement.take(order)
+    y = placed(numbers.get("outcome"))
+    if y is not None and np.ptp(y) == 0:
+        raise TooFewDataError(
+            f"The outcome {outcome!r} is constant ({y[0]:g} in every row on either side), so it "
+            "cannot jump. Choose another column."
+        )
+    asked = {"covariates": names, "cluster": cluster, "weights": weights, "fuzzy": fuzzy}
+    return Sample(
+        border=border,
+        placement=placement,
+        design=design,
+        y=y,
+        covariates=None if matrix is None else matrix[order],
+        covariate_names=[name for name, block in blocks.items() for _ in block.T],
+        take_up=placed(numbers.get("take-up")),
+        columns={"outcome": outcome, **asked, "donut": donut or None},
+    )
+
+
+def place_rows(
+    data: pd.DataFrame, border: Border | Thresholds, support: Any = None, *, density: bool = False
+) -> Placement:
+    """Put each row on its side of a geographic border or of a threshold rule."""
+    if isinstance(border, Thresholds):
+        return place_scores(border, data, support, density=density)
+    if not isinstance(border, Border):
+        raise InputTypeError(
+            f"The border must be a geord.Border or geord.Thresholds, not {type(border).__name__}. "
+            "Make one with geord.Border.from_file(path, by=..., treated=...)."
+        )
+    return place(data, border, support=support)
+
+
+def _codes(values: pd.Series) -> Ints:
+    """Labels that do not depend on the order of the rows; -1 where missing."""
+    codes, levels = factorize(values)
+    rank = np.argsort(np.argsort(np.asarray(levels.astype(str), dtype=str), kind="stable"))
+    return np.append(rank, -1)[codes]
+
+
+def _covariate(data: pd.DataFrame, name: str, rows: Ints) -> Floats:
+    """A numeric column as it is; any other as one indicator for each category."""
+    values = column(data, name, role="covariate")
+    if not is_categorical(values):
+        return numeric_column(data, name, role="covariate")[rows, None]
+    codes = _codes(values.iloc[rows])
+    if (count := codes.max(initial=0) + 1) > MAX_CATEGORIES:
+        raise InputError(
+            f"The covariate {name!r} is not numeric and has {count:,} categories; the limit is "
+            f"{MAX_CATEGORIES}. Convert it to numbers, or merge its rare categories."
+        )
+    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(count))
+
+
+def _require_both_sides(
+    border: Border | Thresholds, placement: Placement, counts: Ints, what: str
+) -> None:
+    for side, name, count in zip(
+        ("treated", "control"), border.side_names, counts[::-1], strict=True
+    ):
+        if count < FEWEST_PLACES:
+            label = "" if name == side else f" ({name})"
+            lost = ", ".join(f"{n:,} {reason}" for reason, n in placement.left_out.items())
+            raise TooFewDataError(
+                f"The {side} side{label} has too few {what}: {count}, where a test needs at "
+                f"least {FEWEST_PLACES}. Choose another border, or add data."
+                + (f" Rows left out: {lost}." if lost else "")
+            )
+
+
+def build_design(
+    placement: Placement, *, weights: Floats | None = None, cluster: Ints | None = None
+) -> tuple[Design, Ints]:
+    """Centre, scale and sort the placed rows; also return the order they were put in.
+
+    Sorting by place is what makes results independent of the order of the user's rows.
+    """
+    order = np.argsort(placement.coords[:, 0])
+    if (np.diff(placement.coords[order, 0]) == 0).any():
+        ties = [key for key in (weights, cluster) if key is not None]
+        order = np.lexsort([*ties, placement.treated, *placement.coords.T[::-1]])
+    rows = placement.take(order)
+    origin = rows.coords.mean(axis=0)
+    centred = rows.coords - origin
+    scale = float(np.sqrt(np.mean(centred**2))) or 1.0
+    moved = (np.diff(rows.coords, axis=0) != 0).any(axis=1) | np.diff(rows.treated)
+    # Relative to the largest first, so that their sum cannot overflow.
+    relative = np.ones(len(order)) if weights is None else weights / weights.max()
+    design = Design(
+        coords=centred / scale,
+        treated=rows.treated,
+        distance=rows.distance / scale,
+        nearest=(rows.nearest - origin) / scale,
+        along=rows.along / scale,
+        weights=relative[order] / relative.mean(),
+        location=np.concatenate([[0], np.cumsum(moved)]),
+        cluster=None if cluster is None else np.unique(cluster[order], return_inverse=True)[1],
+        boundary=ScaledBoundary(rows.boundary, origin, scale),
+    )
+    return design, order
+
+
+def require_outcome(outcome: str) -> str:
+    """Refuse an outcome that is not a column's name, as when the border comes in its place."""
+    if outcome is None or isinstance(outcome, Border | Thresholds):
+        raise InputTypeError("Name the outcome's column first, then give the border.")
+    return outcome

@@ -1,0 +1,191 @@
+import base64
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import geord
+from geord.cli import main
+from geord.display import html_report, summary
+from tests import display_cases as cases
+from tests.display_cases import QUICK
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.parts = set(), [], []
+        self.feed(Path(path).read_text(encoding="utf-8"))
+        self.text = "|".join(self.parts)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.parts += [data] if data.strip() else []
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The results that go on the page. Their figures, which are slow, are left out."""
+    results = {}
+
+    def note(result):
+        results[result.analysis] = result
+        return ""
+
+    monkeypatch.setattr(html_report, "_figure", note)
+    return results
+
+
+def test_the_page_is_complete_offline_and_keeps_names_as_text(tmp_path):
+    sales, border = cases.oddly_named()
+    figures = plt.get_fignums()
+    path = sales.geord.report(cases.OUTCOME, border, output=str(tmp_path / "r.html"), **QUICK)
+    assert list(tmp_path.iterdir()) == [path]
+    assert plt.get_fignums() == figures
+    found = Page(path)
+    assert all(link.startswith("data:") for link in found.links)
+    assert not re.search(r"url\(|@import", found.text)
+    images = [
+        base64.b64decode(link.partition(",")[2]) for link in found.links if "png" in link[:20]
+    ]
+    assert [image[:4] for image in images] == [b"\x89PNG"] * 3
+    assert not found.tags & {"script", "b", "i"}
+    for text in (cases.TREATED, cases.CONTROL, cases.OUTCOME, f"geord {geord.__version__}"):
+        assert text in found.text
+    for alone in (
+        geord.outcome_test(sales, cases.OUTCOME, border, **QUICK),
+        geord.average_effect(sales, cases.OUTCOME, border, **QUICK),
+        geord.density_test(sales, border, **QUICK),
+    ):
+        assert "|".join(map("|".join, summary.facts(alone))) in found.text
+
+
+def test_options_go_to_the_analyses_that_take_them(tmp_path, drawn):
+    sales, border = cases.towns()
+    sales = sales.assign(took=sales.geord.locate(border)["treated"].astype(float))
+    support = sales.union_all().convex_hull.buffer(-200)
+    options = {"covariates": ["age"], "donut": 20, "folds": 3, "fuzzy": "took", "draws": 99}
+    path = geord.report(sales, "price", border, output=tmp_path / "r", support=support, **options)
+    text = Page(path).text
+    for row in (
+        "covariates|age|age|not used",
+        "folds|3|not used|3",
+        "fuzzy|not used|took|not used",
+    ):
+        assert row in text
+    assert list(drawn["outcome_test"].left_out) == ["inside the donut"]
+    assert list(drawn["density_test"].left_out) == ["outside the support"]
+    (seed,) = {result.settings["seed"] for result in drawn.values()}
+    assert f"seed|{seed}|{seed}|{seed}" in text
+
+
+@pytest.mark.parametrize(
+    ("forest", "owner"), [("LocalLinearForest", "outcome_test"), ("DensityForest", "density_test")]
+)
+def test_a_sign_estimator_goes_to_the_test_that_it_suits(tmp_path, drawn, forest, owner):
+    points, border = geord.datasets.paper_outcome(1, n=500)
+    options = {"method": "paper", "sign_estimator": getattr(geord, forest)(10), **QUICK}
+    geord.report(points, "y", border, output=tmp_path / "r.html", **options)
+    assert len(drawn) == 3
+    assert [name for name, result in drawn.items() if result.settings["sign_estimator"]] == [owner]
+
+
+def test_a_line_with_no_support_loses_only_the_density_test(tmp_path, drawn):
+    sales, border = cases.towns()
+    line = geord.Border.from_line(border.line, treated="treated", crs=border.crs)
+    with pytest.warns(geord.GeordWarning, match=r"The report has no density test.*support="):
+        path = geord.report(
+            sales.geord.locate(border), "price", line, output=tmp_path / "r", **QUICK
+        )
+    assert list(drawn) == ["outcome_test", "average_effect"]
+    assert re.search(r"Density test\|Could not be run\. [^|]*support=", Page(path).text)
+
+
+def test_a_constant_outcome_keeps_the_density_test(tmp_path, drawn):
+    frame, rule = cases.scores(3)
+    with pytest.warns(geord.GeordWarning, match="is constant"):
+        path = geord.report(frame.assign(y=1), "y", rule, output=tmp_path / "r.html", **QUICK)
+    assert list(drawn) == ["density_test"]
+    assert "Treated if pop < 30000" in Page(path).text
+
+
+@pytest.mark.usefixtures("drawn")
+def test_a_warning_is_given_once_and_is_on_the_page(tmp_path):
+    sales, border = cases.towns()
+    sales = sales.assign(ward=sales["age"] % 20)
+    with pytest.warns(geord.GeordWarning) as caught:
+        path = geord.report(sales, "price", border, output=tmp_path / "r", cluster="ward", **QUICK)
+    messages = [str(warning.message) for warning in caught]
+    assert sum("Only 20 clusters" in message for message in messages) == 1
+    assert all(Page(path).text.count(message) == 1 for message in messages)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"outcome": "prize"}, "prize"),
+        ({"bandwith": 500}, r"no option bandwith=\. Did you mean bandwidth=\?"),
+        ({"method": "best"}, "method='best' is not known"),
+        ({"seed": -1}, "seed=-1 must be a whole number"),
+        ({"fuzzy": "nothing"}, "nothing"),
+        ({"bandwidth": 0.001, "data": slice(12)}, "too few"),
+    ],
+)
+def test_a_mistake_is_an_error_and_leaves_the_old_file(tmp_path, change, message):
+    sales, border = cases.towns()
+    old = tmp_path / "r.html"
+    old.write_text("old")
+    call = {"outcome": "price", "border": border, "output": old, **QUICK, **change}
+    with pytest.raises(geord.GeordError, match=message):
+        geord.report(sales[call.pop("data", slice(None))], **call)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_missing_folder_is_refused_before_any_work(tmp_path):
+    with pytest.raises(FileNotFoundError, match="there is no folder"):
+        geord.report(None, "y", None, output=tmp_path / "nowhere" / "r.html")
+
+
+def command(output, *more):
+    files = [str(FIXTURES / "sales.csv"), str(FIXTURES / "towns.geojson")]
+    sides = ["--by", "name", "--treated", "Eastmere"]
+    return main(["report", *files, *sides, "--draws", "99", "--output", str(output), *more])
+
+
+def test_the_command_writes_the_same_page_every_time(tmp_path, capsys, drawn):
+    paths = [tmp_path / "one.html", tmp_path / "two.html"]
+    for path in paths:
+        assert command(path, "--outcome", "price", "--log", "--covariates", "age") == 0
+        assert capsys.readouterr() == (f"Wrote {path}\n", "")
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+    assert "Does log(price) jump anywhere" in Page(paths[0]).text
+    assert drawn["outcome_test"].pvalue <= 0.05 < drawn["average_effect"].pvalue
+    assert "seed|0|0|0" in Page(paths[0]).text
+
+
+@pytest.mark.parametrize(
+    ("output", "outcome", "message"),
+    [("r.html", "prize", "prize"), ("nowhere/r.html", "price", "there is no folder")],
+)
+def test_the_command_explains_mistakes(tmp_path, capsys, output, outcome, message):
+    assert command(tmp_path / output, "--outcome", outcome) != 0
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("drawn")
+def test_the_borders_own_warnings_are_on_the_page(tmp_path):
+    sales, towns = geord.datasets.synthetic_towns(600)
+    north = towns.geometry[0].buffer(8) & towns.envelope.translate(0, 3000).union_all()
+    towns.loc[1, "geometry"] -= north
+    with pytest.warns(geord.GeordWarning, match="pass tolerance=") as caught:
+        border = geord.Border.from_frame(towns, by="name", treated=towns["name"][0])
+    path = geord.report(sales, "price", border, output=tmp_path / "r.html", **QUICK)
+    assert Page(path).text.count(str(caught[0].message)) == 1

@@ -1,0 +1,242 @@
+import io
+import runpy
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import shapely
+from matplotlib.figure import Figure
+from matplotlib.text import Annotation, Text
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from shapely.ops import substring
+
+import geord
+from geord.display.map_elements import breaks
+from geord.display.panels import jump_map
+from tests import display_cases as cases
+from tests.common import points
+from tests.display_cases import QUICK
+
+mpl.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def panel(result, name):
+    return result.plot(name, ax=Figure().subplots())
+
+
+def tagged(ax, gid):
+    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
+
+
+def words(figure):
+    return "\n".join(text.get_text() for text in figure.findobj(Text))
+
+
+def marks(ax):
+    labels = [text for text in ax.texts if isinstance(text, Annotation)]
+    return {float(label.get_text().split()[0]): label.xy for label in labels}
+
+
+@pytest.mark.parametrize("method", ["spatial", "independent", "paper"])
+@pytest.mark.parametrize(
+    "analysis", ["outcome_test", "density_test", "average_effect", "average_density_jump"]
+)
+def test_every_analysis_and_method_has_a_figure(analysis, method):
+    points, border = geord.datasets.paper_outcome(1, n=500)
+    outcome = () if "density" in analysis else ("y",)
+    result = getattr(geord, analysis)(points, *outcome, border, method=method, **QUICK)
+    figure = result.plot()
+    assert isinstance(figure, Figure)
+    assert len(figure.axes) == (5 if analysis.endswith("_test") else 4)
+    assert f"p = {result.pvalue:.3g}" in words(figure)
+    assert "km" not in words(figure)
+    for fit in tagged(figure.axes[2], "fit"):
+        assert np.isfinite(fit.get_ydata()).all()
+
+
+def test_nothing_is_cut_off_and_nothing_global_changes():
+    before = dict(mpl.rcParams)
+    figure = cases.towns_result().plot()
+    figure.canvas.draw()
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches
+    assert (drawn.min >= -0.01).all()
+    assert (drawn.max <= page.max + 0.01).all()
+    assert dict(mpl.rcParams) == before
+
+
+def test_a_panel_is_drawn_on_the_axes_given_or_on_new_ones():
+    result, ax = cases.towns_result(), Figure().subplots()
+    assert result.plot(ax=ax) is ax
+    assert tagged(ax, "jumps")
+    assert not plt.get_fignums()
+    assert tagged(result.plot("null"), "observed")[0].get_xdata()[0] == result.estimate
+    assert len(plt.get_fignums()) == 1
+
+
+def test_bad_panels_and_axes_are_explained():
+    result = cases.towns_result()
+    with pytest.raises(ValueError, match=r"panel='maps' is not known; choose one of 'map', "):
+        result.plot("maps")
+    with pytest.raises(ValueError, match=r"plot\(ax=ax\)"):
+        result.plot(Figure().subplots())
+    with pytest.raises(TypeError, match="one matplotlib Axes, not ndarray"):
+        result.plot(ax=Figure().subplots(2))
+    with pytest.raises(ValueError, match=r"average_effect estimates no signs.*outcome_test"):
+        replace(result, analysis="average_effect").plot("aligned")
+    assert not plt.get_fignums()
+
+
+def test_the_map_is_red_in_the_north_and_blue_in_the_south():
+    ax = panel(cases.towns_result(), "map")
+    clear = max(tagged(ax, "jumps"), key=lambda lines: lines.get_linewidth()[0])
+    north = np.array([segment[0, 1] > 4_950_000 for segment in clear.get_segments()])
+    red, _, blue, _ = clear.to_rgba(clear.get_array()).T
+    assert 0 < north.sum() < len(north) == cases.towns_result().profile["significant"].sum()
+    assert ((red > blue) == north).all()
+
+
+def test_marks_lie_where_the_profile_has_its_ticks():
+    result, (_, border) = cases.towns_result(), cases.towns()
+    found = marks(panel(result, "map"))
+    assert list(found) == list(panel(result, "profile").get_xticks()) == list(range(7))
+    for km, place in found.items():
+        assert border.line.interpolate(1000 * km).distance(shapely.Point(place)) < 0.01
+
+
+def test_the_scale_bar_is_as_long_as_it_says():
+    (bar,) = panel(cases.towns_result(), "map").findobj(AnchoredSizeBar)
+    assert bar.txt_label.get_text() == "1 km"
+    assert bar.size_bar.get_children()[0].get_width() == 1000
+
+
+def test_the_profile_panel_shows_the_table():
+    result = cases.towns_result()
+    table, ax = result.profile.dropna(subset="jump"), panel(result, "profile")
+    drawn = np.vstack([line.get_xydata()[1:-1] for line in tagged(ax, "profile")])
+    np.testing.assert_allclose(drawn, np.column_stack([table["along"] / 1000, table["jump"]]))
+    band = np.concatenate([c.get_paths()[0].vertices[:, 1] for c in ax.collections])
+    assert (band.min(), band.max()) == pytest.approx((table["lower"].min(), table["upper"].max()))
+
+
+def test_a_line_in_pieces_with_an_empty_stretch():
+    sales, border = cases.towns()
+    sales = sales.geord.locate(border)
+    sales = sales[~(sales["treated"] & sales["along"].between(3800, 7000))]
+    pieces = shapely.MultiLineString(
+        [substring(border.line, *s) for s in [(0, 1500), (2200, 6900)]]
+    )
+    line = geord.Border.from_line(pieces, treated="treated", crs=sales.crs)
+    result = geord.outcome_test(sales, "log_price", line, bandwidth=600, **QUICK)
+    assert result.profile["no_evidence"].any()
+    figure = result.plot()
+    assert "Break in the border" in words(figure)
+    assert words(figure).count("Too little data") == 2
+    for run in tagged(figure.axes[1], "profile"):
+        assert not run.get_xdata().min() < 1.5 - 1e-6 < 1.5 + 1e-6 < run.get_xdata().max()
+    for km, place in marks(figure.axes[0]).items():
+        assert line.line.interpolate(1000 * km).distance(shapely.Point(place)) < 0.01
+
+
+@pytest.mark.parametrize("combine", ["all", "any"])
+def test_two_scores_are_mapped_in_their_own_units(combine):
+    frame, rule = cases.scores(2, combine)
+    result = geord.outcome_test(frame, "y", rule, **QUICK)
+    ax = panel(result, "map")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("pop", "hdi")
+    assert ax.get_xlim() == pytest.approx((frame["pop"].min(), frame["pop"].max()))
+    assert ax.patches[0].get_path().contains_point((20_000, 0.8))
+    assert ax.patches[0].get_path().contains_point((20_000, 0.6)) == (combine == "any")
+    assert not breaks(result.plot_data.lines()).any()
+    boundary = result.plot_data.rows.boundary
+    for position, place in marks(ax).items():
+        distance, _, along = boundary.project(np.array([place]) / boundary.scale)
+        assert (distance[0], along[0]) == pytest.approx((0, position), abs=1e-9)
+
+
+def test_three_scores_get_patches_rather_than_a_flat_map():
+    result = geord.density_test(*cases.scores(3), **QUICK)
+    figure = result.plot()
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    assert "Where each patch of the border lies" in words(figure)
+    assert "oints per unit volume" in words(figure)
+    (dots,) = tagged(figure.axes[1], "profile")
+    np.testing.assert_allclose(dots.get_ydata(), result.profile["jump"])
+    on_population = figure.axes[0].collections[0].get_array()[0] == 0
+    np.testing.assert_array_equal(on_population, np.isclose(result.profile["at_pop"], 30_000))
+
+
+def test_names_do_not_become_mathtext():
+    sales, border = cases.oddly_named()
+    figure = geord.outcome_test(sales, cases.OUTCOME, border, **QUICK).plot()
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    assert cases.CONTROL in words(figure)
+    assert f"Jump in {cases.OUTCOME}" in words(figure).replace("\n", " ")
+    ax = border.plot()
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=40)
+    assert cases.CONTROL in words(ax)
+
+
+def test_a_crowded_map_is_thinned_and_says_so(monkeypatch):
+    monkeypatch.setattr(jump_map, "MOST_POINTS", 100)
+    ax = panel(cases.towns_result(), "map")
+    assert sum(len(line.get_xdata()) for line in ax.lines) == 100
+    assert "a random 100 of 1," in words(ax)
+
+
+def test_a_border_shows_its_holes_pieces_and_overlap():
+    island, bay = shapely.box(1, 1, 2, 2), shapely.box(3.8, 1, 5, 2) | shapely.box(4, 0, 5, 2)
+    with pytest.warns(geord.GeordWarning, match="overlap"):
+        border = geord.Border(shapely.box(0, 0, 4, 3) - island, island | bay)
+    ax = border.plot()
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+
+    def colour(*place):
+        x, y = ax.transData.transform(place).astype(int)
+        return mpl.colors.to_hex(pixels[y, x] / 255)
+
+    assert colour(3, 2.6) != colour(1.5, 1.5) == colour(4.7, 1.5) != colour(4.7, 2.7) == "#ffffff"
+    assert "pieces" in words(ax)
+    assert "In both regions" in words(ax)
+
+
+def test_a_straight_line_still_gets_a_map():
+    line = shapely.LineString([(5e5, 4e6), (5e5 + 900, 4e6)])
+    ax = geord.Border.from_line(line, treated="north", crs=32617).plot()
+    assert np.ptp(ax.get_ylim()) > 0.4 * np.ptp(ax.get_xlim())
+    assert marks(ax)[400] == pytest.approx((5e5 + 400, 4e6))
+
+
+def test_the_readme_figure_is_made_by_its_script_and_is_small(tmp_path):
+    folder = Path(__file__).parents[2] / "docs" / "figures"
+    runpy.run_path(folder / "make.py")["draw"](tmp_path / "towns.png")
+    for path in (tmp_path / "towns.png", folder / "towns.png"):
+        assert 20_000 < path.stat().st_size < 250_000
+
+
+def test_positions_on_a_very_long_border_do_not_collide():
+    xy = np.random.default_rng(0).uniform([-1000, 0], [1000, 7900], (500, 2))
+    border = geord.Border(shapely.box(-1000, 0, 0, 7900), shapely.box(0, 0, 1000, 7900))
+    result = geord.outcome_test(points(xy, y=np.arange(500) % 7), "y", border, **QUICK)
+    figure = result.plot()
+    figure.draw_without_rendering()
+    (ax,) = (ax for ax in figure.axes if tagged(ax, "profile"))
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert min(right.x0 - left.x1 for left, right in pairwise(boxes)) > 3
+    ticks = sorted([*ax.get_xticks(), *ax.get_xticks(minor=True)])
+    assert ticks == list(range(0, 8000, 1000))
+
+
+def test_a_vast_control_region_does_not_dwarf_the_border():
+    border = geord.Border(shapely.box(0, 0, 10, 10), study_area=shapely.box(-500, -500, 500, 500))
+    assert 10 < np.ptp(border.plot().get_xlim()) < 30
