@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from geord._utils.jit_cache import CheckedCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,7 +24,9 @@ class _Notice(event.Listener):
         ours = happening.data["dispatcher"].py_func.__module__.startswith("geord.")
         if ours and not self.given:
             self.given = True
-            print("geord: compiling its numerical code; this happens once.", file=sys.stderr)
+            # It may be a log on the same full disk as the cache.
+            with suppress(OSError):
+                print("geord: compiling its numerical code; this happens once.", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
         return None
@@ -32,9 +37,9 @@ event.register("numba:compile", _Notice())
 
 def compiled(function: F) -> F:
     """Compile `function` with numba on its first call."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install nor the user's cache folder can be written to.
-        return cast(F, numba.njit(**options)(function))
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
+    # These mean that neither the install nor the user's cache folder can be written to.
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = CheckedCache(function)  # noqa: SLF001
+    return cast(F, dispatcher)

@@ -4,6 +4,12 @@ import os
 import subprocess
 import sys
 
+import numba
+import pytest
+
+from geord._utils.jit import compiled
+from tests.full_disk import room_for
+
 MODULE = """
 from geord._utils.jit import compiled
 
@@ -34,3 +40,47 @@ def test_a_read_only_install_compiles_once_into_the_users_cache_or_else_every_ti
     blocked.touch()
     assert [run(script, tmp_path / "home") for _ in range(2)] == [True, False]
     assert run(script, blocked)
+
+
+def triple(x):
+    return 3 * x
+
+
+def from_cache():
+    """Whether a fresh copy of the loop came from the cache. Either way it must be right."""
+    loop = compiled(triple)
+    assert loop(14) == 42
+    return bool(loop.stats.cache_hits)
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def flip_machine_code(content):
+    at = content.index(b"triple") + 200
+    return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda c: b"", lambda c: c[:-9], lambda c: bytes(len(c)), flip_machine_code]
+)
+def test_a_damaged_entry_is_compiled_again_and_mended(cache, damage):
+    assert not from_cache()
+    (entry,) = cache.glob("*/*")
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [from_cache(), from_cache()] == [False, True]
+
+
+def test_a_full_disk_costs_only_the_cache(cache):
+    with room_for(100):
+        found = from_cache()
+    assert (found, list(cache.glob("*/*"))) == (False, [])
+
+
+def test_an_entry_from_another_numba_is_not_used(cache, monkeypatch):
+    from_cache()
+    monkeypatch.setattr(numba, "__version__", "0.1")
+    assert not from_cache()
