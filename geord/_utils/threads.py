@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import functools
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
+
+_lock, _limit, _holders = threading.Lock(), ExitStack(), 0
 
 
 @functools.cache
@@ -16,6 +20,22 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """Many small products are faster on one thread, and add up in one fixed order."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Many small products are faster on one thread, and add up in one fixed order.
+
+    The limit is the whole process's, so of blocks that overlap in threads the first sets it and
+    the last lifts it.
+    """
+    global _holders
+    with _lock:
+        if not _holders:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.close()
