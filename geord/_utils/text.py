@@ -12,3 +12,11 @@ def listing(values: Iterable[Any], word: str = "and", most: int = 10) -> str:
     if len(shown) > most:
         shown = [*shown[:most], f"{len(shown) - most:,} more"]
     return f" {word} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def without_maths(html: str) -> str:
+    """HTML for a notebook, marked so that MathJax does not typeset what lies between two ``$``.
+
+    The text in it must be escaped already. The classes are those of MathJax 2 and 3.
+    """
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'

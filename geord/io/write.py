@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from geord.errors import InputError, InputTypeError, MissingFileError, WriteError
+from geord.errors import GeordError, InputError, InputTypeError, MissingFileError, WriteError
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -41,7 +41,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` if the block succeeds.
 
     It has the same suffix and folder, and does not exist yet: some GDAL drivers refuse an empty
-    file. A format that names its layer after the file needs `layer=` given explicitly.
+    file. A format that names its layer after the file needs `layer=` given explicitly. An
+    `OSError` in the block becomes a `WriteError` that names `path`.
     """
     target = check_writable(path)
     temporary = target.with_name(f".geord-{secrets.token_hex(6)}{Path(path).suffix}")
@@ -50,27 +51,33 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
         temporary.unlink()
     try:
-        yield temporary
         with _writing(path):
+            yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
             os.replace(temporary, target)
     finally:
-        with suppress(OSError):
-            temporary.unlink()
+        # SQLite, behind a GeoPackage, keeps files of its own beside it.
+        for ending in ("", "-journal", "-wal", "-shm"):
+            with suppress(OSError):
+                os.unlink(f"{temporary}{ending}")
 
 
 @contextmanager
 def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
+    except GeordError:
+        raise
     except OSError as error:
-        raise WriteError(f"Cannot write {os.fspath(path)!r}: {error.strerror or error}.") from error
+        kept = " The file of that name is as it was." if os.path.exists(path) else ""
+        cause = str(error.strerror or error).rstrip(".")
+        raise WriteError(f"Cannot write {os.fspath(path)!r}: {cause}.{kept}") from error
 
 
 def write_page(page: str, output: str | os.PathLike[str]) -> None:
     """Write text as UTF-8, whole or not at all."""
-    with atomic_path(output) as path, _writing(output):
+    with atomic_path(output) as path:
         path.write_bytes(page.encode("utf-8", "replace"))

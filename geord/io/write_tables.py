@@ -1,61 +1,65 @@
-"""Writing a table of results as CSV, GeoJSON or a layer of a GeoPackage."""
+"""Writing a table of results as CSV, GeoJSON or a layer of a GeoPackage.
+
+GDAL does not report a write that fails while it closes a file. So it writes to memory where it
+can, and what it adds to a file on the disk is read back.
+"""
 
 from __future__ import annotations
 
+import io
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from geord.errors import InputError
 from geord.geometry.antimeridian import untorn
 from geord.io.write import atomic_path, check_writable
+from geord.io.write_spreadsheets import without_formulas
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
-
-def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy in which no text would be run as a formula when a spreadsheet opens it as CSV.
-
-    Examples
-    --------
-    >>> without_formulas(pd.DataFrame({"name": ["=1+1", "Ames"], "x": [-1, 2]})).values.tolist()
-    [["'=1+1", -1], ['Ames', 2]]
-    """
-
-    def defuse(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
-        return f"'{value}" if risky else value
-
-    safe = pd.DataFrame(table, copy=True)
-    for position, dtype in enumerate(safe.dtypes):
-        if dtype.kind in "OU" and dtype.name != "geometry":
-            safe.isetitem(position, safe.iloc[:, position].map(defuse))
-    if safe.index.dtype.kind in "OU":
-        names = safe.index.names
-        levels = [safe.index.get_level_values(i).map(defuse) for i in range(len(names))]
-        safe.index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
-    return safe
+_INCOMPLETE = "the layer could not be added to a copy of it; the disk may be full"
 
 
 def write_scan(pairs: Any, output: str) -> None:
     """Write the table of a scan in the format that the suffix of `output` names."""
-    suffix = Path(output).suffix.lower()
+    suffix, layer = Path(output).suffix.lower(), Path(output).stem
     with atomic_path(output) as path:
         if suffix == ".csv":
             without_formulas(pairs.drop(columns=pairs.geometry.name)).to_csv(path, index=False)
-            return
-        if suffix == ".geojson":
+        elif suffix == ".geojson":
             # GeoJSON is longitude and latitude by definition.
             pairs = pairs.to_crs(4326)
             pairs.geometry = [untorn(line, pairs.crs) for line in pairs.geometry]
-        elif _holds_other_work(target := check_writable(output), Path(output).stem):
-            # Unlike a copy of the file, this includes edits that an open GIS has yet to merge.
-            with closing(sqlite3.connect(target)) as old, closing(sqlite3.connect(path)) as new:
-                old.backup(new)
-        pairs.to_file(path, layer=Path(output).stem, index=False)
+            path.write_bytes(_encoded(pairs, "GeoJSON", layer))
+        elif _holds_other_work(target := check_writable(output), layer):
+            _copy_with_layer(target, path, pairs, layer)
+        else:
+            path.write_bytes(_encoded(pairs, "GPKG", layer))
+
+
+def _encoded(pairs: Any, driver: str, layer: str) -> bytes:
+    memory = io.BytesIO()
+    pairs.to_file(memory, driver=driver, layer=layer, index=False, engine="pyogrio")
+    return memory.getvalue()
+
+
+def _copy_with_layer(package: Path, copy: Path, pairs: Any, layer: str) -> None:
+    try:
+        # Unlike a copy of the file, this includes edits that an open GIS has yet to merge.
+        with closing(sqlite3.connect(package)) as old, closing(sqlite3.connect(copy)) as new:
+            old.backup(new)
+            # One file, with no log beside it that a full disk could leave unmerged.
+            new.execute("PRAGMA journal_mode = DELETE")
+        pairs.to_file(copy, driver="GPKG", layer=layer, index=False, engine="pyogrio")
+        written = pyogrio.read_dataframe(copy, layer=layer, columns=["pvalue"])
+    except (sqlite3.Error, DataLayerError, DataSourceError) as error:
+        raise OSError(_INCOMPLETE) from error
+    if not np.array_equal(written["pvalue"], pairs["pvalue"], equal_nan=True):
+        raise OSError(_INCOMPLETE)
 
 
 def _holds_other_work(package: Path, layer: str) -> bool:

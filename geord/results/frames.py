@@ -10,7 +10,8 @@ from geopandas.plotting import GeoplotAccessor
 from pandas.plotting import PlotAccessor
 
 from geord.display.check_summaries import balance_summary, sensitivity_summary
-from geord.io.write_tables import without_formulas
+from geord.io.write_spreadsheets import without_formulas
+from geord.results.plain_text import KeepsText, PlainTextFrame, guarded
 
 
 class _OwnFigure:
@@ -37,11 +38,7 @@ class _MapPlot(_OwnFigure, GeoplotAccessor):
     pass
 
 
-class _Table(pd.DataFrame):
-    @property
-    def _constructor(self) -> type[_Table]:
-        return type(self)
-
+class _Table(PlainTextFrame):
     @property
     def plot(self) -> _TablePlot:
         """``plot(ax=None)`` draws the table's figure and returns the axes.
@@ -51,8 +48,8 @@ class _Table(pd.DataFrame):
         return _TablePlot(self, self._drawn, self._draw)
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy that is a plain DataFrame."""
-        return pd.DataFrame(self, copy=True)
+        """A copy that is an ordinary DataFrame, without the figure and the summary."""
+        return guarded(pd.DataFrame(self, copy=True))
 
 
 _INTERVALS = ("estimate", "conf_low", "conf_high", "null_mean", "pvalue", "status", "outcome")
@@ -88,7 +85,7 @@ class SensitivityTable(_Table):
         return plot_sensitivity(self, ax)
 
 
-class ScanFrame(gpd.GeoDataFrame):
+class ScanFrame(KeepsText, gpd.GeoDataFrame):
     """What `geord.scan` returns: a GeoDataFrame with one row for each border."""
 
     _metadata: ClassVar = [*gpd.GeoDataFrame._metadata, "districts"]  # noqa: SLF001
@@ -103,9 +100,13 @@ class ScanFrame(gpd.GeoDataFrame):
         """
         return _MapPlot(self, self._drawn, self._draw)
 
-    def to_csv(self, *args: Any, **options: Any) -> Any:
-        """As in pandas, but text that a spreadsheet would run as a formula starts with ``'``."""
-        return without_formulas(self).to_csv(*args, **options)
+    def to_file(self, filename: Any, driver: str | None = None, *args: Any, **options: Any) -> None:
+        """As in geopandas, but in a CSV file no text is a formula; see `to_csv`."""
+        as_csv = driver.upper() == "CSV" if driver else str(filename).lower().endswith(".csv")
+        table = self
+        if as_csv:
+            table = gpd.GeoDataFrame(without_formulas(self), geometry=self.active_geometry_name)
+        gpd.GeoDataFrame.to_file(table, filename, driver, *args, **options)
 
     def _draw(self, ax: Any) -> Any:
         from geord.display.scan_map import plot_scan

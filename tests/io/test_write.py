@@ -1,9 +1,13 @@
 import os
 
+import geopandas as gpd
 import pytest
+import shapely
 
-from geord.errors import GeordError
-from geord.io.write import atomic_path
+from geord.errors import GeordError, WriteError
+from geord.io.write import atomic_path, write_page
+from geord.io.write_tables import write_scan
+from tests.full_disk import room_for
 
 
 def write(target, text, then=None):
@@ -66,3 +70,42 @@ def test_a_read_only_file_is_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "access", lambda path, mode: os.path.isdir(path))
     with pytest.raises(GeordError, match="it is read-only"):
         write(tmp_path / "out.csv", "new")
+
+
+def borders(count, pvalue):
+    lines = [shapely.LineString([(10, 50), (10.1, 50 + i / 100)]) for i in range(count)]
+    return gpd.GeoDataFrame({"pvalue": pvalue, "message": "x" * 99}, range(count), geometry=lines)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("kind", ["csv", "geojson", "gpkg", "shared.gpkg"])
+def test_a_full_disk_leaves_the_old_table_or_the_whole_new_one(tmp_path, kind):
+    old, new = borders(2, 0.5).set_crs(4326), borders(200, 0.25).set_crs(4326)
+    target = tmp_path / f"scan.{kind}"
+    if kind == "shared.gpkg":
+        old.to_file(target, layer="roads")
+    write_scan(old, str(target))
+    before = target.read_bytes()
+    write_scan(new, str(target))
+    size, messages = target.stat().st_size, []
+    for room in [*range(0, size, size // 12), size - 4096, size - 1]:
+        target.write_bytes(before)
+        try:
+            with room_for(room):
+                write_scan(new, str(target))
+        except WriteError as error:
+            messages.append(str(error))
+            assert target.read_bytes() == before
+        else:
+            found = gpd.read_file(target, layer=target.stem, bbox=(9, 49, 11, 53))
+            assert found["pvalue"].tolist() == [0.25] * 200
+        assert list(tmp_path.iterdir()) == [target]
+    assert len(messages) >= 8
+    assert all(m.startswith(f"Cannot write {str(target)!r}") for m in messages)
+    assert all(m.endswith("is as it was.") and ".geord-" not in m for m in messages)
+
+
+def test_a_full_disk_leaves_no_half_page(tmp_path):
+    with pytest.raises(WriteError, match="File too large"), room_for(10):
+        write_page("x" * 100, tmp_path / "report.html")
+    assert list(tmp_path.iterdir()) == []
