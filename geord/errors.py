@@ -206,6 +206,7 @@ class WorkerDiedError(GeordError, RuntimeError):
 
 
 _flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
+_named: ContextVar[set[str]] = ContextVar("named")
 
 
 def option(name: str, value: object = ..., spec: str | None = None) -> str:
@@ -220,6 +221,7 @@ def option(name: str, value: object = ..., spec: str | None = None) -> str:
     ('--jobs', '--jobs 0', 'study_area= in Python')
     """
     shown = "" if value is ... else repr(value) if spec is None else format(value, spec)
+    _named.get(set()).add(name)
     flags = _flags.get()
     if flags is None:
         return f"{name}={shown}"
@@ -237,13 +239,18 @@ def current_flags() -> Mapping[str, str] | None:
 
 
 @contextmanager
-def using_flags(flags: Mapping[str, str] | None) -> Iterator[None]:
-    """Within the block, messages name options by these flags; with None, as in Python."""
-    token = _flags.set(flags)
+def using_flags(flags: Mapping[str, str] | None) -> Iterator[set[str]]:
+    """Within the block, messages name options by these flags; with None, as in Python.
+
+    Yields the options that they have named, so that no one need search their text.
+    """
+    named: set[str] = set()
+    flags_token, named_token = _flags.set(flags), _named.set(named)
     try:
-        yield
+        yield named
     finally:
-        _flags.reset(token)
+        _flags.reset(flags_token)
+        _named.reset(named_token)
 
 
 _records: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import sys
-import uuid
-import weakref
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import joblib
-from joblib.parallel import ParallelBackendBase
 
 from geord._utils.progress import progress_bar
-from geord.errors import WorkerDiedError
+from geord.batch.backends import choose_backend, worker_deaths
+from geord.errors import WorkerDiedError, current_flags, option, using_flags
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-# A cluster that is still starting, or that grows with its queue, must be given work to grow into.
-_FEWEST_CLUSTER_SLOTS = 8
 
 
 def parallel_map(
@@ -68,13 +61,16 @@ def as_finished(
         Gives the value of an item that keeps killing its worker. Without it, that is an error.
     """
     waiting = dict.fromkeys(range(len(items)))
+    # Neither a worker nor the thread that feeds the workers inherits this.
+    flags = current_flags()
 
     def run(indices: list[int], sent: list[int]) -> Iterator[tuple[int, Value]]:
         def calls() -> Iterator[Any]:
             for index in indices:
                 sent.append(index)
-                item = items[index] if prepare is None else prepare(items[index])
-                yield joblib.delayed(_numbered)(function, index, item)
+                with using_flags(flags):
+                    item = items[index] if prepare is None else prepare(items[index])
+                yield joblib.delayed(_numbered)(function, index, item, flags)
 
         for index, value in _pool(n_jobs)(calls()):
             del waiting[index]
@@ -84,10 +80,10 @@ def as_finished(
     def run_alone(index: int) -> Iterator[tuple[int, Value]]:
         try:
             yield from run([index], [])
-        except _deaths() as cause:
+        except worker_deaths() as cause:
             error = WorkerDiedError(
                 "The worker process died on this task, also when it ran alone. It probably ran "
-                "out of memory; use a smaller n_jobs=, or larger workers."
+                f"out of memory; use a smaller {option('n_jobs')}, or larger workers."
             )
             if if_fatal is None:
                 raise error from cause
@@ -100,72 +96,25 @@ def as_finished(
             sent: list[int] = []
             try:
                 yield from run(list(waiting), sent)
-            except _deaths():
+            except worker_deaths():
                 # Any of the tasks in flight may be to blame.
                 for index in [index for index in sent if index in waiting]:
                     yield from run_alone(index)
 
 
-def _numbered(function: Callable[[Item], Value], index: int, item: Item) -> tuple[int, Value]:
-    return index, function(item)
+def _numbered(
+    function: Callable[[Item], Value], index: int, item: Item, flags: Mapping[str, str] | None
+) -> tuple[int, Value]:
+    with using_flags(flags):
+        return index, function(item)
 
 
 def _pool(n_jobs: int | None) -> joblib.Parallel:
-    client = None if n_jobs == 1 else _client()
     return joblib.Parallel(
         n_jobs=-1 if n_jobs is None else n_jobs,
-        backend=None if client is None else _ClusterBackend(client),
+        backend=None if n_jobs == 1 else choose_backend(),
         return_as="generator_unordered",
         batch_size=1,
         # Memory-mapped arrays are read-only, for which the loops would be compiled anew.
         max_nbytes=None,
     )
-
-
-def _client() -> Any:
-    """The user's Dask client. Whoever has one has imported Dask, so it is never imported here."""
-    if (distributed := sys.modules.get("distributed")) is None:
-        return None
-    try:
-        return distributed.default_client()
-    except ValueError:
-        return None
-
-
-def _deaths() -> tuple[type[Exception], ...]:
-    distributed = sys.modules.get("distributed")
-    return (BrokenExecutor, distributed.KilledWorker) if distributed else (BrokenExecutor,)
-
-
-class _ClusterBackend(ParallelBackendBase):
-    """Sends each task to Dask with its data inside it, so that the scheduler can send it again.
-
-    joblib's own Dask backend scatters large arguments to a worker, which takes them along when
-    it dies.
-    """
-
-    supports_retrieve_callback = True
-
-    def __init__(self, client: Any) -> None:
-        super().__init__()
-        self._client = client
-        self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(sum(self._client.nthreads().values()), _FEWEST_CLUSTER_SLOTS)
-
-    def submit(self, func: Any, callback: Any = None) -> Any:
-        future = self._client.submit(func, key=f"geord-{uuid.uuid4().hex}")
-        self._futures.add(future)
-        future.add_done_callback(callback)
-        return future
-
-    # Its name before joblib 1.5.
-    apply_async = submit
-
-    def retrieve_result_callback(self, future: Any) -> Any:
-        return future.result()
-
-    def abort_everything(self, ensure_ready: bool = True) -> None:
-        if self._client.status == "running":
-            self._client.cancel(list(self._futures))
