@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from geord import accessor as _accessor  # noqa: F401  (registers .geord)
+from geord._utils import process as _process
 from geord._version import __version__ as __version__
 from geord.errors import (
     GeordError,
@@ -24,6 +24,10 @@ from geord.errors import (
     WorkerDiedError,
     WriteError,
 )
+
+# The command needs no accessor, and must be ready for Ctrl-C before it waits for geopandas.
+if not _process.IS_THE_COMMAND:
+    from geord import accessor as _accessor  # noqa: F401  (registers .geord)
 
 if TYPE_CHECKING:
     from geord import datasets

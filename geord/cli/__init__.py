@@ -1,4 +1,7 @@
-"""The `geord` command. Each subcommand is a module with `register` and `run`."""
+"""The `geord` command. Each subcommand is a module with `register` and `run`.
+
+Nothing slow is imported before `main` is ready for Ctrl-C.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +9,10 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from contextlib import nullcontext, redirect_stdout, suppress
 
-import geord
-from geord.cli import demo, outcome_density, report, scan
-from geord.cli.flags import Parser
-from geord.cli.messages import deferred_warnings, describe, say
+from geord._utils.process import IS_THE_COMMAND
+from geord.cli.process import as_whole_process
 
 # What a shell reports for a program that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
@@ -19,17 +20,29 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
+    signals: list[int] = []
+    try:
+        with as_whole_process(signals) if IS_THE_COMMAND else nullcontext():
+            return _report_errors(argv, signals)
+    except KeyboardInterrupt:
+        return 128 + signals[0] if signals else _INTERRUPTED
+
+
+def _report_errors(argv: Sequence[str] | None, signals: list[int]) -> int:
+    from geord.cli.messages import describe, say
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         code = _run(argv)
         sys.stdout.flush()
-    except KeyboardInterrupt:
-        return _INTERRUPTED
     except BrokenPipeError:
         _abandon_stdout()
         return _BROKEN_PIPE
     except Exception as error:
+        if signals:
+            # Compiled libraries turn an interrupt into errors of their own, such as ImportError.
+            raise KeyboardInterrupt from None
         if os.environ.get("GEORD_DEBUG"):
             raise
         say("error", describe(error))
@@ -42,7 +55,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    parser = _parser()
+    from geord.cli.messages import deferred_warnings, in_flags
+    from geord.cli.parser import build_parser
+
+    parser = build_parser()
     try:
         args = parser.parse_args(argv)
     except SystemExit as stop:
@@ -50,7 +66,7 @@ def _run(argv: Sequence[str] | None) -> int:
     if args.run is None:
         parser.print_help(sys.stderr)
         return 2
-    with deferred_warnings() as shown:
+    with in_flags(), deferred_warnings() as shown:
         # Only the result may reach stdout, whatever a library prints.
         with redirect_stdout(sys.stderr):
             output = args.run(args)
@@ -58,20 +74,6 @@ def _run(argv: Sequence[str] | None) -> int:
             shown.append(output)
     print(output)
     return 0
-
-
-def _parser() -> Parser:
-    parser = Parser(
-        prog="geord",
-        description="Test for a jump anywhere along a border, even if it changes sign.",
-        epilog="Start with `geord demo`. `geord COMMAND --help` lists a command's options.",
-    )
-    parser.add_argument("--version", action="version", version=f"geord {geord.__version__}")
-    parser.set_defaults(run=None)
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (demo, outcome_density, report, scan):
-        module.register(commands)
-    return parser
 
 
 def _abandon_stdout() -> None:

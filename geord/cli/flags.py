@@ -9,7 +9,8 @@ from typing import Any, NoReturn, get_args
 from geord.methods.options import Method
 
 _PASSED_ON = ("method", "seed", "bandwidth", "donut", "folds", "splits", "draws", "n_jobs")
-_COLUMNS = ("covariates", "cluster", "weights")
+_COLUMNS = ("covariates", "cluster", "weights", "fuzzy")
+_NUMBERS = ("outcome", "weights", "fuzzy")
 
 
 class Parser(argparse.ArgumentParser):
@@ -58,6 +59,13 @@ def add_inputs(parser: argparse.ArgumentParser, *, pair: bool = True) -> None:
     add("--sheet", metavar="NAME", help="the sheet or layer of POINTS, if it has several")
     add("--decimal", type=_decimal_mark, metavar="point|comma", help="how to read 1,200 or 1.200")
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1250")
+    if pair:
+        add(
+            "--within",
+            metavar="METRES",
+            type=float,
+            help="how far from the border to read a raster",
+        )
 
 
 def add_outcome(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -69,21 +77,28 @@ def add_outcome(parser: argparse.ArgumentParser, *, required: bool = True) -> No
     add("--donut", metavar="METRES", type=float, help="leave out rows this close to the border")
 
 
+def add_fuzzy(parser: argparse.ArgumentParser) -> None:
+    """Who took the treatment up, where living on the treated side does not settle it."""
+    add = parser.add_argument_group("partial take-up").add_argument
+    add("--fuzzy", metavar="COL", help="a column of take-up; the jump is divided by its jump")
+
+
 def add_support(parser: argparse.ArgumentParser) -> None:
     """Where points can be, for the density test."""
     add = parser.add_argument_group("the density").add_argument
     add("--support", metavar="FILE", help="polygons of where points can be (land, not lakes)")
 
 
-def add_settings(parser: argparse.ArgumentParser, *, json: bool = True) -> None:
+def add_settings(parser: argparse.ArgumentParser, *, json: bool = True, folds: bool = True) -> None:
     """The options of the tests themselves."""
     add = parser.add_argument_group("the test").add_argument
     add("--method", choices=get_args(Method), help="the null model (default: spatial)")
     add("--cluster", metavar="COL", help="a column that groups dependent rows")
     add("--weights", metavar="COL", help="a column of sampling weights")
     add("--bandwidth", metavar="METRES", type=float, help="(default: chosen from the data)")
-    add("--folds", metavar="N", type=int, help="folds of the cross-fitting")
-    add("--splits", metavar="N", type=int, help="repeated splits into folds")
+    if folds:
+        add("--folds", metavar="N", type=int, help="folds of the cross-fitting")
+        add("--splits", metavar="N", type=int, help="repeated splits into folds")
     add("--draws", metavar="N", type=int, help="draws from the null, for the p-value")
     add("--seed", metavar="N", type=int, default=0, help="(default: 0)")
     add("--jobs", metavar="N", type=int, dest="n_jobs", help="cores to use (default: all)")
@@ -95,6 +110,11 @@ def given_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for an analysis. Those not given keep the library's defaults."""
     values = {name: getattr(args, name, None) for name in (*_PASSED_ON, *_COLUMNS)}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def number_columns(args: argparse.Namespace) -> list[str]:
+    """The columns of the points that the flags name, and that must hold numbers."""
+    return [column for flag in _NUMBERS if (column := getattr(args, flag, None)) is not None]
 
 
 def _decimal_mark(word: str) -> str:

@@ -8,14 +8,14 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from geord.errors import GeordError, InputError, recording, warn
+from geord.errors import GeordError, InputError, current_flags, recording, using_flags, warn
 
 _SAME_NAME = (
-    "bandwidth by checkpoint cluster control covariates crs donut draws folds layer method output "
-    "seed splits support tolerance treated weights"
+    "bandwidth by checkpoint cluster control covariates crs difference donut draws encoding folds "
+    "fuzzy layer method output seed splits support test tolerance treated weights within"
 )
 _FLAGS = {name: f"--{name}" for name in _SAME_NAME.split()} | {"n_jobs": "--jobs"}
 _ARGUMENT = re.compile(r"""(?<![\w\-/.'"])(\w+)=(?!=)(?=([\w'"-])?)""")
@@ -51,10 +51,15 @@ def with_flags(message: str, flags: Mapping[str, str] = _FLAGS) -> str:
     return _ARGUMENT.sub(flag, message)
 
 
+def in_flags() -> AbstractContextManager[set[str]]:
+    """Within the block, messages name each option by the flag that sets it."""
+    return using_flags(_FLAGS)
+
+
 @contextmanager
 def renaming(**flags: str) -> Iterator[None]:
     """Within the block, Python arguments stand for these flags and not their namesakes."""
-    with recording(quiet=True) as messages:
+    with using_flags({**(current_flags() or _FLAGS), **flags}), recording(quiet=True) as messages:
         try:
             yield
             failure = None
@@ -88,7 +93,7 @@ def deferred_warnings() -> Iterator[list[str]]:
 
 def say(kind: str, message: str) -> None:
     """Print one line on stderr."""
-    print(f"geord: {kind}: {' '.join(message.split())}", file=sys.stderr)
+    print(f"geord: {kind}: {' '.join(map(str.strip, message.splitlines()))}", file=sys.stderr)
 
 
 def describe(error: Exception) -> str:
@@ -103,6 +108,11 @@ def describe(error: Exception) -> str:
         f"{type(error).__name__}: {str(error)[:300].rstrip('.')}. This is a bug in geord; "
         "GEORD_DEBUG=1 shows where."
     )
+
+
+def render(result: Any, *, as_json: bool) -> str:
+    """A result as the text to print."""
+    return to_json(result.to_dict()) if as_json else with_flags(result.summary())
 
 
 def to_json(value: Any) -> str:

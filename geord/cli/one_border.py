@@ -1,4 +1,4 @@
-"""`geord outcome` and `geord density`."""
+"""`geord outcome`, `geord average` and `geord density`: one analysis of one border."""
 
 from __future__ import annotations
 
@@ -7,33 +7,34 @@ from typing import Any
 
 import geord
 from geord.cli import flags, load_inputs
-from geord.cli.messages import to_json, with_flags
+from geord.cli.messages import render
+
+# For each command: its function in geord, its line in --help, and what adds its own flags.
+_COMMANDS: dict[str, tuple[str, str, list[Any]]] = {
+    "outcome": ("outcome_test", "test whether an outcome jumps at a border", [flags.add_outcome]),
+    "average": (
+        "average_effect",
+        "estimate an outcome's average jump at a border",
+        [flags.add_outcome, flags.add_fuzzy],
+    ),
+    "density": ("density_test", "test whether points bunch on a side of it", [flags.add_support]),
+}
 
 
 def register(commands: Any) -> None:
-    """Add the two subcommands."""
-    for name, summary, add_own, run in (
-        ("outcome", "test whether an outcome jumps at a border", flags.add_outcome, run_outcome),
-        ("density", "test whether points bunch on a side of it", flags.add_support, run_density),
-    ):
+    """Add the subcommands."""
+    for name, (analysis, summary, own_flags) in _COMMANDS.items():
         parser = commands.add_parser(name, help=summary, description=summary)
         flags.add_inputs(parser)
-        add_own(parser)
-        flags.add_settings(parser)
-        parser.set_defaults(run=run)
+        for add in own_flags:
+            add(parser)
+        # A single regression has no folds to cross-fit.
+        flags.add_settings(parser, folds=name != "average")
+        parser.set_defaults(run=run, analysis=analysis)
 
 
-def run_outcome(args: argparse.Namespace) -> str:
+def run(args: argparse.Namespace) -> str:
     """Return the text to print."""
     data, outcome, border, keywords = load_inputs.one_border(args)
-    return _render(geord.outcome_test(data, outcome, border, **keywords), args)
-
-
-def run_density(args: argparse.Namespace) -> str:
-    """Return the text to print."""
-    data, _, border, keywords = load_inputs.one_border(args)
-    return _render(geord.density_test(data, border, **keywords), args)
-
-
-def _render(result: Any, args: argparse.Namespace) -> str:
-    return to_json(result.to_dict()) if args.json else with_flags(result.summary())
+    inputs = (data, outcome, border) if "outcome" in args else (data, border)
+    return render(getattr(geord, args.analysis)(*inputs, **keywords), as_json=args.json)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import logging
+import os
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -80,6 +82,10 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
         raise MissingExtraError(
             "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
         ) from None
+    if not os.environ.get("GEORD_DEBUG"):
+        # Dask logs tracebacks while it loses a scheduler, which the error then says in a line.
+        for name in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:

@@ -69,6 +69,12 @@ def test_every_option_reaches_the_test(run, sales, border, tmp_path):
     assert json.loads(out) == expected.to_dict()
 
 
+def test_average_is_the_librarys(run, sales, border):
+    code, out, _ = run("average", SALES, TOWNS, *PAIR, "--outcome", "price", "--json")
+    expected = geord.average_effect(sales, "price", border, seed=0)
+    assert (code, out) == (0, to_json(expected.to_dict()) + "\n")
+
+
 def test_density_with_a_support(run, sales, border, tmp_path):
     north = gpd.GeoSeries([shapely.box(-83, 44.69, -82, 45)], crs=4326)
     north.to_file(tmp_path / "land.gpkg")
@@ -230,7 +236,7 @@ def test_version_and_help(run):
     assert run()[0] == 2
 
 
-@pytest.mark.parametrize("command", ["outcome", "density", "report", "scan"])
+@pytest.mark.parametrize("command", ["outcome", "average", "density", "report", "scan"])
 def test_every_flag_is_in_the_manual(run, command):
     manual = (FIXTURES.parent / "docs" / "cli.md").read_text()
     flags = {word.strip("[],:") for word in run(command, "--help")[1].split() if "--" in word}
