@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import _thread
 import gc
+import os
 import signal
 import sys
 import threading
@@ -40,11 +41,14 @@ def as_whole_process(signals: list[int]) -> Iterator[None]:
     taken = [number for number in _STOPPING if signal.getsignal(number) != signal.SIG_IGN]
     for number in taken:
         signal.signal(number, stop)
+    # The helper that tidies up after stopped workers would warn that it had done so.
+    filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         yield
     finally:
-        # Python has only to exit now. It need not search for garbage, nor report another Ctrl-C.
+        # Python has only to exit now, with no search for garbage. It takes two signals to hurry it.
         gc.freeze()
         for number in taken:
-            signal.signal(number, signal.SIG_DFL)
+            signal.signal(number, lambda again, _: signal.signal(again, signal.SIG_DFL))

@@ -96,7 +96,7 @@ _GUARDS = {pd.DataFrame: PlainTextFrame, pd.Series: PlainTextSeries}
 
 
 def guarded(table: Any) -> Any:
-    """The same object. If it is a bare frame or Series that holds a formula, it gains the methods."""
+    """The same object. A bare frame or Series that holds a formula gains the methods."""
     return _guard(table) if any(map(is_formula, texts(table))) else table
 
 
