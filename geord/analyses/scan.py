@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ import shapely
 from geord._utils.text import listing
 from geord._utils.validation import check_length
 from geord._version import __version__
+from geord.analyses.average import average_density_jump, average_effect
 from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
 from geord.batch.border_pairs import APART
@@ -22,27 +23,28 @@ from geord.batch.checkpoint import Checkpoint
 from geord.batch.repeated_tests import (
     Row,
     check_options,
+    choose_test,
     draws_for,
+    given,
+    options_of,
     tabulate,
     warn_of_rows,
 )
 from geord.batch.scan_plan import Key, ScanPlan, run_scan
-from geord.errors import InputError, InputTypeError, warn
+from geord.errors import InputError, InputTypeError, option, warn
 from geord.geometry.antimeridian import untorn
 from geord.geometry.neighbours import near_pairs
 from geord.inference.multiple import benjamini_hochberg
 from geord.inference.stage import FEWEST_PLACES
 from geord.io.district_names import dissolve, look_alikes
 from geord.io.vector_files import read_districts
+from geord.methods.options import Method
 from geord.results.frames import ScanFrame
+from geord.results.result import Result
 
 _FIRST = (
     *("treated", "control", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status"),
     *("n_treated", "n_control"),
-)
-_NO_BORDERS = (
-    "No two districts share a border. Check by=; if their outlines are meant to meet, pass a "
-    "tolerance= wider than the gaps."
 )
 
 
@@ -52,11 +54,17 @@ def scan(
     districts: gpd.GeoDataFrame | str | os.PathLike[str],
     *,
     by: Hashable,
-    test: Literal["outcome", "density"] | None = None,
+    test: Literal["outcome", "average", "density"] | None = None,
     tolerance: float | None = None,
     crs: Any = None,
     layer: str | int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    method: Method = "spatial",
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    bandwidth: float | None = None,
+    draws: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -64,57 +72,92 @@ def scan(
 ) -> ScanFrame:
     """Test every border between neighbouring districts.
 
+    Each pair of districts that share an edge is tested on its own rows, and the p-values are
+    adjusted for the number of borders. A border that cannot be tested gets a row that says why.
+
     Parameters
     ----------
-    data
-        A GeoDataFrame of points. It is not changed.
-    outcome
-        The column to test, or None for the density of the points.
-    districts, by
-        Polygons, as a GeoDataFrame or a file, and the column that names them.
-    test
-        "outcome" or "density". By default it follows from `outcome`, which "density" ignores.
-    tolerance, crs, layer
-        As in `Border.from_file`.
-    checkpoint
-        A file that keeps each finished pair. The same call resumes from it; a call with other
-        data or settings is refused.
-    seed
-        Each pair's seed comes from it and the two names. Without one, the checkpoint's is used,
-        or one is drawn.
-    n_jobs
+    data : GeoDataFrame
+        The points. It is not changed.
+    outcome : str or None
+        The column to test, or None to test the density of the points.
+    districts : GeoDataFrame, str or path
+        The districts' polygons, or a file that holds them.
+    by : str
+        The column of `districts` that names them. Rows with one name form one district.
+    test : {"outcome", "average", "density"}, optional
+        What to run at each border. "outcome" is `outcome_test`, which looks for a jump anywhere
+        along it, and is the default. "density" is `density_test`; it ignores `outcome`, and is
+        the default if that is None. "average" is `average_effect`, or `average_density_jump` if
+        `outcome` is None: its estimate is the district in `treated` minus that in `control`.
+    tolerance : float, optional
+        Outlines this close, in metres, count as meeting. The default is 1 m.
+    crs : str, int or pyproj.CRS, optional
+        The coordinate reference system of districts that have none.
+    layer : str or int, optional
+        The layer to read, if `districts` is a file with several.
+    checkpoint : str or path, optional
+        A file that keeps each finished border. The same call resumes from it, and a call with
+        other data or settings is refused. If `seed`, `draws`, `folds` or `splits` is left out,
+        the file's value is used.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        How the p-values are found; see `outcome_test`.
+    covariates : str or list of str, optional
+        Columns whose linear effect on the outcome is removed.
+    cluster : str, optional
+        A column that groups rows whose errors are correlated.
+    weights : str, optional
+        A column of sampling weights.
+    bandwidth : float, optional
+        How far from a border rows count, in metres. By default each border chooses its own.
+    draws : int, optional
+        The most bootstrap draws for one border. The default is 100 times the number of borders
+        and at least 1,999, so that a single jump can reach an adjusted p-value of 0.01.
+    seed : int, optional
+        Makes the scan repeatable. Each border's seed comes from it and the two names.
+    n_jobs : int, optional
         Local processes to use; all cores by default. If a Dask `Client` is open, its cluster
         does the work unless this is 1. Neither changes the result.
-    progress
+    progress : bool, optional
         Whether to show a progress bar. By default, on long work in a terminal or notebook.
-    **options
-        Those of `outcome_test` or `density_test`. `draws` defaults to 100 for each border and
-        at least 1,999, so that a lone jump can reach an adjusted p-value of 0.01.
+    **options : dict
+        Any other option of the function that `test` chooses, such as `donut` or `support`.
 
     Returns
     -------
     GeoDataFrame
-        One row for each border, in the districts' CRS: `treated` and `control` (the names, in
-        order), `estimate`, `std_error`, `pvalue`, `pvalue_adjusted` (Benjamini and Hochberg's,
-        for the false discovery rate), `status`, the other measures of `Result.to_frame`, and a
-        `message`. ``plot()`` maps it. ``attrs`` holds the seed, the draws, and under "left_out"
-        the count of rows that are beside no border.
+        One row for each border, in the districts' CRS: `treated` and `control` (the two names,
+        in sorted order), `estimate`, `std_error`, `pvalue`, `pvalue_adjusted` (for the false
+        discovery rate), `status`, the other measures of `Result.to_frame`, and a `message`.
+        ``plot()`` maps it. ``attrs`` holds the settings, and under "left_out" the count of rows
+        that are beside no border.
+
+    See Also
+    --------
+    outcome_test, average_effect, density_test : The analyses of one border.
+    Border.from_frame : One border, to look at closely.
+
+    References
+    ----------
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical and
+    powerful approach to multiple testing. Journal of the Royal Statistical Society B, 57, 289-300.
 
     Examples
     --------
     >>> import geord
-    >>> sales, towns = geord.datasets.synthetic_towns(1000)
-    >>> borders = geord.scan(sales, "log_price", towns, by="name", seed=0, n_jobs=1)
-    >>> borders[["treated", "control", "pvalue_adjusted", "status"]]
-        treated   control  pvalue_adjusted status
-    0  Eastmere  Westmere           0.0005     ok
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
+    >>> borders = geord.scan(sales, "log_price", towns, by="name", test="average", seed=0, n_jobs=1)
+    >>> borders[["treated", "control", "status"]]
+        treated   control status
+    0  Eastmere  Westmere     ok
     """
-    outcome = _outcome(outcome, test)
+    outcome, function = _what_to_run(outcome, test)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
-    seed = saved.seed if saved and seed is None else seed
-    control = {"seed": seed, "n_jobs": n_jobs, "progress": progress}
-    function = density_test if outcome is None else outcome_test
-    settings = check_options("scan", function, {**options, **control})
+    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
+    options = given(method=method, bandwidth=bandwidth, draws=draws, seed=seed, **options)
+    if saved:
+        options = given(**saved.defaults(options_of(function))) | options
+    settings = check_options("scan", function, {**options, "n_jobs": n_jobs, "progress": progress})
     if tolerance is not None:
         tolerance = check_length("tolerance", tolerance, zero=True)
     districts = _read(districts, layer, crs)
@@ -123,9 +166,9 @@ def scan(
     )
 
     if not (keys := near_pairs(plan.regions, tolerance)):
-        raise InputError(_NO_BORDERS)
+        raise _no_borders()
     testable = sum(min(plan.counts(key)) >= FEWEST_PLACES for key in keys)
-    draws = draws_for(testable, settings, given=options.get("draws") is not None)
+    draws = draws_for(testable, settings, given="draws" in options)
     plan = replace(plan, settings=replace(settings, draws=draws))
 
     kept = saved.resume(plan.inputs(districts, by), plan.recorded()) if saved else []
@@ -136,14 +179,27 @@ def scan(
     return borders
 
 
-def _outcome(outcome: Any, test: str | None) -> str | None:
-    if test not in (None, "outcome", "density"):
-        raise InputError(f"test={test!r} is not known; choose 'outcome' or 'density'.")
+def _what_to_run(outcome: Any, test: str | None) -> tuple[str | None, Callable[..., Result]]:
     if isinstance(outcome, pd.DataFrame):
         raise InputTypeError("Name the outcome's column (or None) first, then give the districts.")
+    if test is None:
+        test = "density" if outcome is None else "outcome"
+    average = average_density_jump if outcome is None else average_effect
+    function = choose_test(
+        test, {"outcome": outcome_test, "average": average, "density": density_test}
+    )
     if test == "outcome" and outcome is None:
-        raise InputError("test='outcome' needs the name of the outcome's column, not None.")
-    return None if test == "density" else outcome
+        raise InputError(
+            f"{option('test', test)} needs the name of the outcome's column, not None."
+        )
+    return None if test == "density" else outcome, function
+
+
+def _no_borders() -> InputError:
+    return InputError(
+        f"No two districts share a border. Check {option('by')}; if their outlines are meant to "
+        f"meet, pass a {option('tolerance')} wider than the gaps."
+    )
 
 
 def _read(districts: Any, layer: str | int | None, crs: Any) -> gpd.GeoDataFrame:
@@ -164,16 +220,18 @@ def _regions(districts: gpd.GeoDataFrame, by: Hashable, crs: Any) -> gpd.GeoSeri
             f"districts. If they are the same, tidy the column {by!r}."
         )
     if len(set(map(str, names))) < len(names):
-        raise InputError(f"by={by!r} has names that are alike as text, such as 1 and '1'.")
+        raise InputError(f"{option('by', by)} has names that are alike as text, such as 1 and '1'.")
     if len(names) < 2:
-        raise InputError(f"A scan needs at least two districts, and by={by!r} gives {len(names)}.")
+        raise InputError(
+            f"A scan needs at least two districts, and {option('by', by)} gives {len(names)}."
+        )
     order = names if regions.index.dtype.kind in "iuf" else list(map(str, names))
     return regions.iloc[sorted(range(len(names)), key=order.__getitem__)]
 
 
 def _gather(plan: ScanPlan, rows: dict[Key, Row]) -> ScanFrame:
     if not rows:
-        raise InputError(_NO_BORDERS)
+        raise _no_borders()
     records = []
     for key, row in rows.items():
         treated, control = plan.regions.index[list(key)]

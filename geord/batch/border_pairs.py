@@ -7,18 +7,19 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
 from geord._utils.typing import Floats
-from geord.batch.repeated_tests import OK, TOO_FEW, Row, attempt, with_points
+from geord.batch.repeated_tests import OK, TOO_FEW, Row, attempt, measured, with_points
 from geord.border import Border, named_border
 from geord.errors import GeordError, InputError, NoBorderError, recording
 from geord.geometry import crs as crss
 from geord.geometry.neighbours import run_together
 from geord.geometry.repair import parts
 from geord.inference.stage import FEWEST_PLACES
-from geord.results.result import MEASURES, Result
+from geord.results.result import Result
 
 NO_EDGE, FAILED = "no shared edge", "failed"
 # Districts that only pass at a corner. A checkpoint keeps them, and the result does not.
@@ -73,10 +74,14 @@ def _fill(row: Row, pair: Pair) -> None:
     found = _test(pair, border)
     # A border that the tolerance cut short is often why there were too few data.
     notes = () if found["status"] == OK else border.warnings
-    row.update(status=found["status"], message=" ".join([found["message"], *notes]))
-    for name in filter(found.__contains__, MEASURES):
-        value = float(found[name]) if MEASURES[name] == "float64" else int(found[name])
-        row[name] = value if math.isfinite(value) else None
+    row.update({name: _plain(value) for name, value in measured(found).items()})
+    row.update(message=" ".join([found["message"], *notes]))
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    missing = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if missing else value
 
 
 def _test(pair: Pair, border: Border) -> Row:

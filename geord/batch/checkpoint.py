@@ -9,7 +9,7 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,13 @@ import numpy as np
 import pandas as pd
 
 from geord._version import __version__
-from geord.errors import InputError, WriteError
+from geord.errors import InputError, WriteError, option
 from geord.io.write import atomic_path, check_writable
 
 FORMAT, VERSION = "geord scan checkpoint", 1
 
 _LONGEST_HEADER = 1 << 20
+_FILLED_IN = ("seed", "folds", "splits", "draws")
 
 
 class Checkpoint:
@@ -34,10 +35,13 @@ class Checkpoint:
         self._header = self._read_header(self._path)
         self._versions: dict[tuple[str, str], str] = {}
 
-    @property
-    def seed(self) -> int | None:
-        """The seed of the scan that it holds, if it holds one."""
-        return None if self._header is None else self._header["settings"].get("seed")
+    def defaults(self, taken: Collection[str]) -> dict[str, Any]:
+        """The file's values of those options in `taken` that geord fills in when they are left out.
+
+        A scan begun under one release's defaults must resume under the next one's.
+        """
+        stored = {} if self._header is None else self._header["settings"]
+        return {name: stored[name] for name in _FILLED_IN if name in taken and name in stored}
 
     def resume(self, inputs: dict[str, str], settings: dict[str, Any]) -> list[dict[str, Any]]:
         """The rows finished so far. Starts a new file, or refuses one from another scan.
@@ -52,7 +56,8 @@ class Checkpoint:
         self._refuse_changes(self._header, inputs, json.loads(_line(settings)))
         records = self._read_records()
         self._versions = {(r["row"]["treated"], r["row"]["control"]): r["geord"] for r in records}
-        return [record["row"] for record in records]
+        method = self._header["settings"].get("method")
+        return [_completed(record["row"], method) for record in records]
 
     def tested_by(self, treated: str, control: str) -> str:
         """The version of geord behind a pair's row: this one, unless `resume` supplied it."""
@@ -83,12 +88,12 @@ class Checkpoint:
         if ours and isinstance(version, int) and version > VERSION:
             raise InputError(
                 f"The checkpoint {self.name} was made by a later geord ({header.get('geord')}). "
-                "Upgrade geord, or choose another checkpoint=."
+                f"Upgrade geord, or choose another {option('checkpoint')}."
             )
         if not (ours and all(isinstance(header.get(k), dict) for k in ("inputs", "settings"))):
             raise InputError(
                 f"{self.name} exists and is not a geord checkpoint, so it was left alone. "
-                "Choose another checkpoint=."
+                f"Choose another {option('checkpoint')}."
             )
         return header
 
@@ -110,7 +115,7 @@ class Checkpoint:
         if changes:
             raise InputError(
                 f"The checkpoint {self.name} was made {cause}. Repeat that scan exactly, or "
-                "start afresh by deleting the file or choosing another checkpoint=."
+                f"start afresh by deleting the file or choosing another {option('checkpoint')}."
             )
 
     def _read_records(self) -> list[dict[str, Any]]:
@@ -125,6 +130,19 @@ class Checkpoint:
             and isinstance(record.get("geord"), str)
             and record.get("crc32") == _crc(record["row"])
         ]
+
+
+def _completed(row: dict[str, Any], method: str | None) -> dict[str, Any]:
+    """A row with the corrected estimate, which releases up to 0.2.0 did not write.
+
+    In those it was the middle of the interval for the paper's method, and else the estimate.
+    """
+    if "corrected_estimate" in row or row.get("estimate") is None:
+        return row
+    corrected = row["estimate"]
+    if method == "paper":
+        corrected = (row["conf_low"] + row["conf_high"]) / 2
+    return {**row, "corrected_estimate": corrected}
 
 
 def fingerprint(*parts: Iterable[Any]) -> str:

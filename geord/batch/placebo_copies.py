@@ -12,13 +12,21 @@ import shapely
 
 from geord._utils.typing import Floats
 from geord.batch.parallel import as_finished
-from geord.batch.repeated_tests import TOO_FEW, Row, attempt, derived_seed, tabulate, with_points
+from geord.batch.repeated_tests import (
+    TOO_FEW,
+    Row,
+    attempt,
+    derived_seed,
+    measured,
+    tabulate,
+    with_points,
+)
 from geord.border import Border
 from geord.errors import recording
 from geord.geometry.placebo_lines import Move, moved_line, moved_sides, random_moves, side_area
 from geord.io.columns import free_name
 from geord.methods.options import Settings
-from geord.results.result import MEASURES, Result
+from geord.results.result import Result
 
 # A copy needs its draws' mean and spread, not their far tail.
 _DRAWS_FOR_A_COPY = 399
@@ -116,5 +124,4 @@ def _test_copy(copy: _Copy) -> Row:
     with recording(quiet=True):
         border = Border.from_line(copy.line, treated=copy.sides)
     points = with_points(copy.table, copy.xy, None)
-    row = attempt(copy.test, points, copy.outcome, border, **copy.options)[1]
-    return {key: row[key] for key in (*MEASURES, "status", "message") if key in row}
+    return measured(attempt(copy.test, points, copy.outcome, border, **copy.options)[1])

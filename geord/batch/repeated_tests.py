@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 import json
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -15,7 +15,7 @@ import shapely
 from geord._utils.typing import Floats
 from geord._utils.validation import check_length
 from geord.design import LEVEL
-from geord.errors import InputError, InputTypeError, TooFewDataError, recording, warn
+from geord.errors import InputError, InputTypeError, TooFewDataError, option, recording, warn
 from geord.io.columns import column, column_names, free_name, numeric_column, suggest
 from geord.methods.options import MAX_DRAWS, Settings, check_settings
 from geord.results.result import MEASURES, Result, result_row
@@ -24,9 +24,28 @@ Row = dict[str, Any]
 
 OK, TOO_FEW = "ok", "too few data"
 
+# What a result's row says about the call. Its other columns are what the test measured.
+_LABELS = ("analysis", "method", "outcome", "treated", "control", "seed")
+# The columns that a table has even if none of its tests could be made.
+_TYPES = {"corrected_estimate": "float64", **MEASURES}
 
 # With this many draws for each test, a lone jump can reach an adjusted p-value of 0.01.
 _DRAWS_PER_TEST = 100
+
+
+def choose_test(name: Any, tests: Mapping[str, Callable[..., Result]]) -> Callable[..., Result]:
+    """The function that the user's ``test=`` stands for."""
+    if not isinstance(name, str) or name not in tests:
+        *others, last = map(repr, tests)
+        raise InputError(
+            f"{option('test', name)} is not known; choose {', '.join(others)} or {last}."
+        )
+    return tests[name]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None, which always stands for the test's own default."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def options_of(test: Callable[..., Result]) -> list[str]:
@@ -40,8 +59,8 @@ def check_options(caller: str, test: Callable[..., Result], options: dict[str, A
     for name in options:
         if name not in known:
             raise InputTypeError(
-                f"{caller} passes its options to {test.__name__}, which has no {name}=. "
-                + suggest(name, known, plural="options")
+                f"{caller} passes its options to {test.__name__}, which has no "
+                f"{option(name)}. " + suggest(name, known, plural="options")
             )
     if options.get("donut") is not None:
         check_length("donut", options["donut"], zero=True)
@@ -56,9 +75,9 @@ def draws_for(tests: int, settings: Settings, *, given: bool) -> int:
         draws = min(max(draws, _DRAWS_PER_TEST * tests - 1), MAX_DRAWS)
     if tests / (draws + 1) > LEVEL:
         warn(
-            f"With draws={draws} and {tests:,} tests, a lone jump cannot get an adjusted p-value "
-            f"below {min(tests / (draws + 1), 1):.2g}. Leave draws= out, or raise it to at least "
-            f"{round(tests / LEVEL) - 1}."
+            f"With {option('draws', draws)} and {tests:,} tests, a lone jump cannot get an "
+            f"adjusted p-value below {min(tests / (draws + 1), 1):.2g}. Leave {option('draws')} "
+            f"out, or raise it to at least {round(tests / LEVEL) - 1}."
         )
     return draws
 
@@ -84,11 +103,25 @@ def row_of(result: Result) -> Row:
     return {**result_row(result), "status": OK, "message": " ".join(result.warnings)}
 
 
+def measured(row: Row) -> Row:
+    """A row without the labels that would be the same for every border or placebo line."""
+    return {name: value for name, value in row.items() if name not in _LABELS}
+
+
 def tabulate(rows: Sequence[Row], first: Sequence[str]) -> pd.DataFrame:
     """The rows as a table that starts with the columns `first` and ends with the messages."""
     table = pd.DataFrame(rows)
-    names = [*dict.fromkeys([*first, *MEASURES, *table.columns.drop("message")]), "message"]
-    return table.reindex(columns=names).astype(MEASURES)
+    fullest = max(rows, key=len)
+    names = [
+        name for name in dict.fromkeys([*first, *fullest, *_TYPES, *table]) if name != "message"
+    ]
+    types = {}
+    for name in table.columns[table.isna().any()].difference(["message"]):
+        # Counts stay whole numbers beside the gaps of the rows that were not tested.
+        kinds = {type(row[name]) for row in rows if row.get(name) is not None}
+        if kinds <= {int}:
+            types[name] = "Int64" if kinds else "float64"
+    return table.reindex(columns=[*names, "message"]).astype(types | _TYPES)
 
 
 def warn_of_rows(table: pd.DataFrame, what: str, notes: Sequence[str] = ()) -> None:
@@ -104,21 +137,29 @@ def warn_of_rows(table: pd.DataFrame, what: str, notes: Sequence[str] = ()) -> N
             )
 
 
+def column_options(options: dict[str, Any]) -> dict[str, Hashable]:
+    """The options that each name one column, such as `cluster`, and those names."""
+    others = {*inspect.signature(check_settings).parameters, "covariates", "donut", "support"}
+    return given(**{role: name for role, name in options.items() if role not in others})
+
+
 def needed_columns(
     data: pd.DataFrame, outcome: Hashable | None, options: dict[str, Any]
 ) -> pd.DataFrame:
     """Only the columns that a test reads, with its numbers already read."""
     covariates = column_names(options.get("covariates"))
     if outcome in covariates:
-        raise InputError(f"{outcome!r} is the outcome; take it out of covariates=.")
+        raise InputError(f"{outcome!r} is the outcome; take it out of {option('covariates')}.")
     columns: dict[Hashable, Any] = {
         name: column(data, name, role="covariate").array for name in covariates
     }
-    if (cluster := options.get("cluster")) is not None:
-        columns[cluster] = column(data, cluster, role="cluster").array
+    named = column_options(options)
+    weights = named.pop("weights", None)
+    for role, name in named.items():
+        columns[name] = column(data, name, role=role).array
     if outcome is not None:
         columns[outcome] = numeric_column(data, outcome)
-    if (weights := options.get("weights")) is not None:
+    if weights is not None:
         columns[weights] = numeric_column(data, weights, role="weight")
     return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
 

@@ -15,13 +15,13 @@ from geord._utils.typing import Floats, Ints
 from geord.batch.border_pairs import FAILED, Pair, examine, failure
 from geord.batch.checkpoint import Checkpoint, fingerprint
 from geord.batch.parallel import as_finished
-from geord.batch.repeated_tests import Row, derived_seed, needed_columns
-from geord.errors import InputError
+from geord.batch.repeated_tests import Row, column_options, derived_seed, needed_columns, options_of
+from geord.errors import InputError, option
 from geord.geometry.neighbours import members
 from geord.geometry.repair import as_region, coordinates, geometry_of
 from geord.io.columns import column_names, column_or_index
 from geord.methods.options import Settings
-from geord.results.result import Result
+from geord.results.result import GLOBAL_TESTS, Result
 
 Key = tuple[int, int]
 
@@ -57,7 +57,7 @@ class ScanPlan:
         inside = members(regions, xy, points.crs)
         weights = options.get("weights")
         if weights is not None and (table[weights].iloc[np.concatenate(inside)] < 0).any():
-            raise InputError(f"weights={weights!r} has negative values; use zero or more.")
+            raise InputError(f"{option('weights', weights)} has negative values; use zero or more.")
         if (support := options.get("support")) is not None:
             own = None if getattr(support, "crs", None) else points.crs
             shape = as_region(support, own, "support=")
@@ -65,6 +65,11 @@ class ScanPlan:
         return cls(
             regions, inside, table, xy, points.crs, test, outcome, tolerance, settings, options
         )
+
+    @property
+    def average(self) -> bool:
+        """Whether it estimates each border's signed average jump."""
+        return self.test.__name__ not in GLOBAL_TESTS
 
     def names(self, key: Key) -> list[str]:
         return [str(self.regions.index[i]) for i in key]
@@ -105,13 +110,16 @@ class ScanPlan:
     def recorded(self) -> dict[str, Any]:
         """Every setting that can change the answer, as plain values."""
         settings, get = self.settings, self.options.get
-        labels = {"outcome": self.outcome, "cluster": get("cluster"), "weights": get("weights")}
+        columns = {"cluster": None, "weights": None, **column_options(self.options)}
+        labels = {"outcome": self.outcome, **columns}
         shared = ("method", "seed", "draws", "folds", "splits", "bandwidth")
+        taken = options_of(self.test)
         estimator = settings.sign_estimator
         return {
             **{role: None if name is None else str(name) for role, name in labels.items()},
             "covariates": [str(name) for name in column_names(get("covariates"))] or None,
-            **{name: getattr(settings, name) for name in shared},
+            "test": "average" if self.average else None,
+            **{name: getattr(settings, name) if name in taken else None for name in shared},
             "donut": float(get("donut") or 0) or None,
             "tolerance": self.tolerance,
             "sign_estimator": None if estimator is None else repr(estimator),

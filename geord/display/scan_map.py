@@ -9,6 +9,9 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 
 from geord._utils.typing import Floats
 from geord.design import LEVEL
@@ -42,20 +45,58 @@ def plot_scan(
         (tested & ~found, "No jump found", {"color": style.SIDE_INK[1], "lw": width, "zorder": 3}),
         (~tested, "Not tested", {"color": style.GREY, "lw": width, "ls": ":", "zorder": 2}),
     ]
+    signed = borders.attrs.get("test") == "average"
     keys = []
     for mask, name, look in kinds:
         if mask.any():
             map_elements.stroke(ax, shapely.get_parts(lines[mask.to_numpy()]), **look)
         keys.append(Line2D([], [], label=f"{name} ({mask.sum():,})", **look))
+    if signed and districts is not None and {"treated", "estimate"} <= set(borders.columns):
+        _point_to_higher_sides(ax, borders[found], lines[found.to_numpy()], districts, aspect)
+        look = {"ls": "none", "marker": "^", "color": style.UP}
+        keys.append(Line2D([], [], label="Points to the higher side", **look))
 
     view = corners.mean(axis=0) + np.array([[-0.52], [0.52]]) * size
     ax.set(xlim=view[:, 0], ylim=view[:, 1], xticks=[], yticks=[], aspect=aspect)
     ax.spines[:].set_visible(False)
-    style.legend(ax, keys, 3)
+    style.legend(ax, keys, 2 if signed else 3)
     if "outcome" in borders.attrs:
         what = style.shorten(borders.attrs["outcome"] or "the density of points")
-        ax.set_title(f"Where {what} jumps", fontsize="medium", loc="left", **style.PLAIN)
+        title = f"Where {what} jumps" + (" on average" if signed else "")
+        ax.set_title(title, fontsize="medium", loc="left", **style.PLAIN)
     return ax
+
+
+def _point_to_higher_sides(
+    ax: Axes, borders: gpd.GeoDataFrame, lines: np.ndarray, districts: gpd.GeoSeries, aspect: float
+) -> None:
+    """Put an arrowhead on the middle of each line."""
+    regions = districts.to_crs(borders.crs)
+    estimates = borders.get("corrected_estimate", borders["estimate"])
+    for name, estimate, line, drawn in zip(
+        borders["treated"], estimates, borders.geometry, lines, strict=True
+    ):
+        if name not in regions.index:
+            continue
+        middle, normal = _middle(line)
+        # The normal is short, and the outline may lie a little off the border.
+        ahead, behind = shapely.points([middle + normal, middle - normal])
+        region = regions.loc[name]
+        into_treated = region.distance(ahead) < region.distance(behind)
+        x, y = normal if into_treated == (estimate > 0) else -normal
+        # At right angles to the line as it is drawn, which the aspect stretches.
+        turn = Affine2D().rotate(np.arctan2(y / aspect, x))
+        head = MarkerStyle(Path([(0, -0.7), (1, 0), (0, 0.7), (0, -0.7)], closed=True))
+        look: dict[str, Any] = {"ms": 20, "mew": 0, "color": style.UP, "zorder": 5}
+        ax.plot(*_middle(drawn)[0], marker=head.transformed(turn), **look)
+
+
+def _middle(line: shapely.Geometry) -> tuple[Floats, Floats]:
+    """The middle of the longest part, and a short step at right angles to it there."""
+    longest = max(shapely.get_parts(line), key=shapely.length)
+    spots = shapely.line_interpolate_point(longest, [0.48, 0.5, 0.52], normalized=True)
+    before, middle, after = shapely.get_coordinates(spots)
+    return middle, (after - before)[::-1] * [-1, 1]
 
 
 def _corners(lines: np.ndarray, backdrop: Any) -> Floats:

@@ -50,6 +50,33 @@ def test_finds_each_shared_edge_and_the_jumps(borders):
     assert borders.to_crs(32617).geometry[0].hausdorff_distance(edge) < 0.05
 
 
+@pytest.mark.parametrize(("outcome", "method"), [("y", "spatial"), ("y", "paper"), (None, "paper")])
+def test_an_average_keeps_every_measure_of_its_result(points, districts, outcome, method):
+    options = {"method": method, "draws": 99, "n_jobs": 1}
+    row = geord.scan(points, outcome, districts[:2], by="name", test="average", **options).iloc[0]
+    border = geord.Border.from_frame(districts, by="name", treated="A", control="B")
+    if outcome:
+        result = geord.average_effect(points[:240], "y", border, seed=row.seed, **options)
+    else:
+        result = geord.average_density_jump(points[:240], border, seed=row.seed, **options)
+    direct = result.to_frame().select_dtypes("number").dropna(axis=1).iloc[0]
+    assert "corrected_estimate" in direct
+    assert row[direct.index].tolist() == pytest.approx(direct.tolist())
+
+
+def test_the_map_of_averages_points_to_the_higher_side(points, districts):
+    low_d = points.assign(y=points["y"] - 4 * points["home"].isin(["A", "D"]))
+    low_d.loc[low_d["home"] == "B", "y"] -= 8
+    options = {**QUICK, "splits": None, "test": "average"}
+    borders = geord.scan(low_d, "y", districts.to_crs(4326), **options).drop(index=1)
+    assert np.sign(borders["estimate"]).tolist() == [1, -1, 1]
+    heads = borders.plot(ax=Figure().subplots()).lines
+    marks = [head._marker for head in heads]
+    tips = [mark.get_transform().transform(mark.get_path().vertices[1]) for mark in marks]
+    # West into A, north into D, and west into C.
+    np.testing.assert_allclose(2 * np.array(tips), [[-1, 0], [0, 1], [-1, 0]], atol=0.02)
+
+
 @pytest.mark.parametrize("outcome", ["y", None])
 def test_a_row_is_the_test_of_that_border(points, districts, outcome):
     rng = np.random.default_rng(1)
@@ -194,7 +221,7 @@ def test_names_do_not_become_formulas(borders):
     [
         ({"outcome": "z"}, "outcome column 'z' does not exist"),
         ({"outcome": None, "test": "outcome"}, "needs the name of the outcome"),
-        ({"test": "both"}, "choose 'outcome' or 'density'"),
+        ({"test": "both"}, "choose 'outcome', 'average' or 'density'"),
         ({"by": "nme"}, "Did you mean 'name'"),
         ({"bandwith": 5}, "no bandwith=. Did you mean 'bandwidth'"),
         ({"outcome": None, "donut": 5}, "density_test, which has no donut="),

@@ -9,6 +9,7 @@ import pytest
 
 import geord
 from geord.batch.checkpoint import Checkpoint, fingerprint
+from geord.batch.repeated_tests import column_options
 from geord.errors import InputError
 from tests.scan_data import ORIGIN, QUICK, scatter, squares
 
@@ -94,7 +95,8 @@ def test_a_failure_is_tried_again(path, finished, tested):
     ("changes", "message"),
     [
         ({"seed": 1}, "seed was 0 and is now 1"),
-        ({"draws": None}, "draws was 199 and is now 1999"),
+        ({"draws": 299}, "draws was 199 and is now 299"),
+        ({"test": "average", "splits": None}, "test was None and is now 'average'"),
         ({"method": "independent"}, "method was 'spatial'"),
         ({"test": "density"}, "outcome was 'y' and is now None"),
         ({"tolerance": 2}, "tolerance was None"),
@@ -162,6 +164,27 @@ def test_rows_of_mixed_versions_are_counted_and_marked(path, tested):
         assert len(tested) == 1
 
 
+def test_what_is_left_out_comes_from_the_file_whatever_the_defaults_are(path, tested):
+    first = scan(path, districts=DISTRICTS[:2], folds=3)
+    again = scan(path, districts=DISTRICTS[:2], seed=None, splits=None, draws=None)
+    assert len(tested) == 1
+    assert again.equals(first)
+    assert (again.attrs["folds"], again.attrs["splits"], again.attrs["draws"]) == (3, 2, 199)
+
+
+@pytest.mark.parametrize("method", ["spatial", "paper"])
+def test_rows_without_the_corrected_estimate_get_it_back(path, method):
+    first = scan(path, districts=DISTRICTS[:2], method=method)
+    header, line = path.read_text().splitlines()
+    row = json.loads(line)["row"]
+    del row["corrected_estimate"]
+    path.write_text(header + "\n")
+    Checkpoint(path).add(row)
+    again = scan(path, districts=DISTRICTS[:2], method=method)
+    assert again["corrected_estimate"][0] == pytest.approx(first["corrected_estimate"][0])
+    assert len(path.read_text().splitlines()) == 2
+
+
 def test_a_missing_folder_is_named_before_any_work(tmp_path):
     with pytest.raises(FileNotFoundError, match="there is no folder"):
         Checkpoint(tmp_path / "absent" / "run.jsonl")
@@ -174,8 +197,12 @@ def test_fingerprints_follow_values():
     assert len({fingerprint(*parts) for parts in different}) == len(different)
 
 
-@pytest.mark.parametrize("test", [geord.outcome_test, geord.density_test])
-def test_every_option_that_can_change_the_answer_is_recorded(finished, test):
-    header = json.loads(finished[1].splitlines()[0])
+@pytest.mark.parametrize("test", [geord.outcome_test, geord.average_effect, geord.density_test])
+def test_every_option_that_can_change_the_answer_is_recorded(path, test):
+    kind = test.__name__.partition("_")[0]
+    options = dict.fromkeys(column_options(dict.fromkeys(test.__kwdefaults__, "")), "one")
+    scan(path, POINTS[::40].assign(one=1), test=kind, splits=None, **options)
+    header = json.loads(path.read_text().splitlines()[0])
     # The support is among the fingerprints.
     assert set(test.__kwdefaults__) - set(header["settings"]) <= {"n_jobs", "progress", "support"}
+    assert "column 'one'" in header["inputs"]
