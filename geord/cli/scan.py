@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 import logging
 import os
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> str:
     districts = load_inputs.districts(args)
     if args.tolerance is not None:
         keywords["tolerance"] = args.tolerance
-    with _client(args.scheduler):
+    with nullcontext() if args.scheduler is None else _client(args.scheduler):
         pairs = geord.scan(
             data, outcome, districts, by=args.by, checkpoint=args.checkpoint, **keywords
         )
@@ -73,23 +74,24 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
-def _client(address: str | None) -> AbstractContextManager[Any]:
-    if address is None:
-        return nullcontext()
+@contextmanager
+def _client(address: str) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
         raise MissingExtraError(
             "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
         ) from None
-    if not os.environ.get("GEORD_DEBUG"):
-        # Dask logs tracebacks while it loses a scheduler, which the error then says in a line.
-        for name in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot use the Dask scheduler at {address}: {error}") from None
     if not client.nthreads():
         say("warning", f"The Dask scheduler at {address} has no workers yet; waiting for one.")
-    return client
+    # Dask logs tracebacks while it loses a scheduler, which the error then says in a line.
+    logging.disable(logging.NOTSET if os.environ.get("GEORD_DEBUG") else logging.ERROR)
+    try:
+        with client:
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
