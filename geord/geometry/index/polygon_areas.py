@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geord._utils.jit import compiled
+from geord._utils.jit import compiled, inlined
 from geord._utils.typing import Bools, Floats, Ints
 from geord.errors import InputError
 from geord.geometry.index.segment_tree import DEPTH, SegmentTree, as_points, foot, off_chord
@@ -39,8 +39,10 @@ class PolygonSupport:
 
     def contains(self, points: Floats) -> Bools:
         """Whether each point is inside it or on its edge."""
-        rings = self.rings
-        return _contains(rings.xy, rings.capsules, rings.links, rings.slack, as_points(points))
+        rings, points = self.rings, as_points(points)
+        inside, stack = np.empty(len(points), np.bool_), np.empty(DEPTH, np.int64)
+        _contains(rings.xy, rings.capsules, rings.links, rings.slack, points, inside, stack)
+        return inside
 
     def volume(self, lower: Floats, upper: Floats) -> Floats:
         """The area it has within each box."""
@@ -63,7 +65,7 @@ class PolygonSupport:
         return _measure_bulges(self.rings.xy, self.rings.capsules, self.rings.links)
 
 
-@compiled
+@inlined
 def _crosses(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> bool:
     """Whether a segment crosses the ray that runs right from a point."""
     if (ay > y) == (by > y):
@@ -72,9 +74,15 @@ def _crosses(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> 
 
 
 @compiled
-def _contains(xy: Floats, capsules: Floats, links: Ints, slack: float, points: Floats) -> Bools:
-    result = np.empty(len(points), np.bool_)
-    stack = np.empty(DEPTH, np.int64)
+def _contains(
+    xy: Floats,
+    capsules: Floats,
+    links: Ints,
+    slack: float,
+    points: Floats,
+    result: Bools,
+    stack: Ints,
+) -> None:
     for row in range(len(points)):
         x, y = points[row, 0], points[row, 1]
         inside, on_edge = False, False
@@ -95,10 +103,9 @@ def _contains(xy: Floats, capsules: Floats, links: Ints, slack: float, points: F
                     inside ^= _crosses(x, y, ax, ay, bx, by)
                     on_edge |= foot(x, y, ax, ay, bx, by)[0] <= slack * slack
         result[row] = inside or on_edge
-    return result
 
 
-@compiled
+@inlined
 def _edge_integrals(
     ax: float, ay: float, bx: float, by: float, width: float, height: float
 ) -> tuple[float, float, float]:

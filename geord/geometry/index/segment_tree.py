@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geord._utils.jit import compiled
+from geord._utils.jit import compiled, inlined
 from geord._utils.typing import Floats, Ints
 
 _LEAF = 6
@@ -48,7 +48,10 @@ class SegmentTree(NamedTuple):
         """Index at least one chain, each of at least two vertices."""
         xy, offsets = as_points(xy), np.array(offsets, dtype=np.int64)
         slack = 8 * float(np.spacing(np.abs(xy).max()))
-        return cls(xy, offsets, *_grow(xy, offsets, slack), slack)
+        most = 2 * (len(xy) // (_LEAF // 2) + len(offsets))
+        capsules, links = np.empty((most, 6)), np.zeros((most, 3), np.int64)
+        count = _grow(xy, offsets, slack, capsules, links, np.zeros((most, 2), np.int64))
+        return cls(xy, offsets, capsules[:count].copy(), links[:count].copy(), slack)
 
     @classmethod
     def of_rings(cls, polygon: shapely.Geometry) -> SegmentTree:
@@ -68,8 +71,17 @@ class SegmentTree(NamedTuple):
         points = as_points(points)
         # Visiting neighbours in turn makes each search start close, and take the same branches.
         x, y, end_x, end_y, radius, _ = self.capsules[0].tolist()
-        order = _by_cell(points, x, y, 3 * (radius + abs(end_x - x) + abs(end_y - y)))
-        return _nearest(self.xy, self.capsules, self.links, points, order, float(within))
+        order = _by_cell(
+            points, self.capsules[0, :2], 3 * (radius + abs(end_x - x) + abs(end_y - y))
+        )
+        # Gathering first and scattering last lets the processor overlap the cache misses.
+        work = points.take(order, axis=0)
+        distance, segment = np.empty(len(order)), np.empty(len(order), np.int64)
+        stack = np.empty(DEPTH, np.int64), np.empty(DEPTH)
+        _nearest(self.xy, self.capsules, self.links, float(within), work, distance, segment, *stack)
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        return distance[back], work.take(back, axis=0), segment[back]
 
 
 def as_points(points: Floats) -> Floats:
@@ -85,7 +97,21 @@ def _z_order(points: Floats) -> Ints:
     return np.argsort(code, kind="stable")
 
 
-@compiled
+def _by_cell(points: Floats, centre: Floats, reach: float) -> Ints:
+    """An order that snakes through a grid over the points within `reach` of `centre`."""
+    # Cells that fit in 16 bits are sorted by counting.
+    side = min(int(np.sqrt(len(points) / 4)) + 1, 256)
+    cells = []
+    for values, middle in zip(points.T, centre, strict=True):
+        near = np.fmin(np.fmax(values, middle - reach), middle + reach)
+        near -= near.min(initial=np.inf)
+        near *= (side - 0.5) / max(near.max(initial=0.0), 1e-300)
+        cells.append(near.astype(np.uint16))
+    across, up = cells
+    return np.argsort(up * side + np.where(up & 1, side - 1 - across, across), kind="stable")
+
+
+@inlined
 def foot(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
     """The squared distance from a point to a segment, and how far along it the foot lies."""
     dx, dy, px, py = bx - ax, by - ay, x - ax, y - ay
@@ -94,7 +120,7 @@ def foot(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> tupl
     return px * px + py * py, share
 
 
-@compiled
+@inlined
 def off_chord(capsules: Floats, node: int, x: float, y: float) -> float:
     """The squared distance from a point to a node's chord."""
     px, py = x - capsules[node, 0], y - capsules[node, 1]
@@ -105,37 +131,10 @@ def off_chord(capsules: Floats, node: int, x: float, y: float) -> float:
 
 
 @compiled
-def _by_cell(points: Floats, x: float, y: float, reach: float) -> Ints:
-    """A counting sort by the cells of a grid over the points within `reach` of (x, y)."""
-    west, south, east, north = x + reach, y + reach, x - reach, y - reach
-    for row in range(len(points)):
-        if abs(points[row, 0] - x) < reach and abs(points[row, 1] - y) < reach:
-            west, east = min(west, points[row, 0]), max(east, points[row, 0])
-            south, north = min(south, points[row, 1]), max(north, points[row, 1])
-    side = int(np.sqrt(len(points) / 4)) + 1
-    scale = side / max(east - west, north - south, 1e-300)
-    cells, starts = np.empty(len(points), np.int64), np.zeros(side * side + 1, np.int64)
-    for row in range(len(points)):
-        across, up = (points[row, 0] - west) * scale, (points[row, 1] - south) * scale
-        i = int(min(across, side - 1.0)) if across > 0.0 else 0
-        j = int(min(up, side - 1.0)) if up > 0.0 else 0
-        cells[row] = j * side + (side - 1 - i if j % 2 else i)
-        starts[cells[row] + 1] += 1
-    for cell in range(side * side):
-        starts[cell + 1] += starts[cell]
-    order = np.empty(len(points), np.int64)
-    for row in range(len(points)):
-        order[starts[cells[row]]] = row
-        starts[cells[row]] += 1
-    return order
-
-
-@compiled
-def _grow(xy: Floats, offsets: Ints, slack: float) -> tuple[Floats, Ints]:
-    most = 2 * (len(xy) // (_LEAF // 2) + len(offsets))
-    capsules = np.empty((most, 6))
-    links = np.zeros((most, 3), np.int64)
-    chains = np.zeros((most, 2), np.int64)
+def _grow(
+    xy: Floats, offsets: Ints, slack: float, capsules: Floats, links: Ints, chains: Ints
+) -> int:
+    """Fill the nodes, and return their number."""
     links[0, 1], chains[0, 1] = len(xy) - 1, len(offsets) - 2
     node, count = 0, 1
     while node < count:
@@ -166,20 +165,24 @@ def _grow(xy: Floats, offsets: Ints, slack: float) -> tuple[Floats, Ints]:
             links[count + 1, 0], links[count + 1, 1] = start, last
             count += 2
         node += 1
-    return capsules[:count].copy(), links[:count].copy()
+    return count
 
 
 @compiled
 def _nearest(
-    xy: Floats, capsules: Floats, links: Ints, points: Floats, order: Ints, within: float
-) -> tuple[Floats, Floats, Ints]:
-    # Gathering first and scattering last lets the processor overlap the cache misses.
-    work, segments = np.empty((len(points), 3)), np.empty(len(points), np.int64)
-    for k in range(len(order)):
-        work[k, 0], work[k, 1] = points[order[k], 0], points[order[k], 1]
-    stack, squares = np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    xy: Floats,
+    capsules: Floats,
+    links: Ints,
+    within: float,
+    work: Floats,
+    distance: Floats,
+    segments: Ints,
+    stack: Ints,
+    squares: Floats,
+) -> None:
+    """Move each point of `work` to the chains, and fill in its distance and segment."""
     last = 0
-    for k in range(len(order)):
+    for k in range(len(work)):
         x, y = work[k, 0], work[k, 1]
         # The last point's segment is a first bound. Ties go to the first segment, so the answer
         # does not depend on it.
@@ -188,7 +191,8 @@ def _nearest(
         if not best <= within * within:
             best, found = within * within, len(xy)
         bound = np.sqrt(best) * (1 + 1e-14)
-        stack[0], squares[0], top = 0, off_chord(capsules, 0, x, y), 1
+        stack[0], top = 0, 1
+        squares[0] = off_chord(capsules, stack[0], x, y)
         while top:
             top -= 1
             node = stack[top]
@@ -209,18 +213,11 @@ def _nearest(
                     best, found, where = square, i, share
                     bound = np.sqrt(best) * (1 + 1e-14)
         if found == len(xy):
-            work[k, 2], segments[k] = np.inf, -1
+            distance[k], segments[k] = np.inf, -1
             continue
         if where == 1.0:
             work[k, 0], work[k, 1] = xy[found + 1, 0], xy[found + 1, 1]
         else:
             work[k, 0] = xy[found, 0] + where * (xy[found + 1, 0] - xy[found, 0])
             work[k, 1] = xy[found, 1] + where * (xy[found + 1, 1] - xy[found, 1])
-        work[k, 2], segments[k], last = np.sqrt(best), found, found
-    distance, nearest = np.empty(len(points)), np.empty((len(points), 2))
-    segment = np.empty(len(points), np.int64)
-    for k in range(len(order)):
-        row = order[k]
-        nearest[row, 0], nearest[row, 1] = work[k, 0], work[k, 1]
-        distance[row], segment[row] = work[k, 2], segments[k]
-    return distance, nearest, segment
+        distance[k], segments[k], last = np.sqrt(best), found, found
