@@ -27,6 +27,12 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("scan", help=summary, description=summary)
     flags.add_inputs(parser, pair=False)
     add = parser.add_argument_group("the scan").add_argument
+    add(
+        "--test",
+        choices=("absolute", "average"),
+        default="absolute",
+        help="look for a jump anywhere along each border (the default), or for its average jump",
+    )
     add("--output", metavar="FILE", help=f"also write the table: {', '.join(_FORMATS)}")
     add("--checkpoint", metavar="PATH", help="keep finished pairs here, and resume from them")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -51,6 +57,8 @@ def run(args: argparse.Namespace) -> str:
     districts = load_inputs.districts(args)
     if args.tolerance is not None:
         keywords["tolerance"] = args.tolerance
+    if args.test == "average":
+        keywords["test"] = args.test
     with nullcontext() if args.scheduler is None else _client(args.scheduler):
         pairs = geord.scan(
             data, outcome, districts, by=args.by, checkpoint=args.checkpoint, **keywords

@@ -75,6 +75,13 @@ def test_average_is_the_librarys(run, sales, border):
     assert (code, out) == (0, to_json(expected.to_dict()) + "\n")
 
 
+def test_a_scan_of_average_jumps(run, sales):
+    flags = ("--by", "name", "--outcome", "price", "--test", "average", "--jobs", "1", "--json")
+    (row,) = json.loads(run("scan", SALES, TOWNS, *flags)[1])
+    expected = geord.scan(sales, "price", TOWNS, by="name", test="average", seed=0, n_jobs=1)
+    assert row["estimate"] == expected["estimate"].item()
+
+
 def test_density_with_a_support(run, sales, border, tmp_path):
     north = gpd.GeoSeries([shapely.box(-83, 44.69, -82, 45)], crs=4326)
     north.to_file(tmp_path / "land.gpkg")
