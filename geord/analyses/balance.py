@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geord._utils.progress import progress_bar
 from geord._utils.typing import Floats, Ints
+from geord.analyses.average import average_effect
 from geord.analyses.outcome import outcome_test
 from geord.batch.repeated_tests import (
     OK,
     Row,
     attempt,
     check_options,
+    choose_test,
     draws_for,
+    given,
     tabulate,
+    take_shared_warnings,
     warn_of_rows,
 )
 from geord.border import Border
-from geord.errors import InputError, InputTypeError, TooFewDataError, recording
+from geord.errors import InputError, InputTypeError, TooFewDataError, option, recording
 from geord.inference.multiple import holm
 from geord.io.columns import (
     column,
@@ -31,7 +35,9 @@ from geord.io.columns import (
     is_categorical,
     numeric_column,
 )
+from geord.methods.options import Method
 from geord.results.frames import BalanceTable
+from geord.results.result import Result
 from geord.sample.prepare import place_rows
 from geord.thresholds import Thresholds
 
@@ -53,62 +59,125 @@ class _Variable(NamedTuple):
 
 
 def balance_test(
-    data: pd.DataFrame, columns: Sequence[str] | str, border: Border | Thresholds, **options: Any
+    data: pd.DataFrame,
+    columns: Sequence[str] | str,
+    border: Border | Thresholds,
+    *,
+    test: Literal["outcome", "average"] = "outcome",
+    method: Method = "spatial",
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    bandwidth: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> BalanceTable:
-    """Test several covariates for a jump anywhere along the border.
+    """Test whether covariates jump at the border.
 
-    A covariate that jumps offers another explanation for a jump in the outcome.
+    A covariate that treatment cannot have changed should not jump. One that does offers another
+    explanation for a jump in the outcome. Each covariate is tested as if it were the outcome, on
+    every row that has a value for it.
 
     Parameters
     ----------
-    data, border
-        As in `outcome_test`.
-    columns
-        The covariates. One that is not numeric is tested as an indicator for each of its
+    data : GeoDataFrame or DataFrame
+        The points, or the scores if `border` is a `Thresholds`. It is not changed.
+    columns : str or list of str
+        The covariates to test. One that is not numeric is tested as an indicator for each of its
         categories (one indicator if it has two), of which there may be 20.
-    **options
-        Those of `outcome_test`. Every test uses the same seed, and every row that has a value.
+    border : Border or Thresholds
+        Where treatment changes.
+    test : {"outcome", "average"}, default "outcome"
+        "outcome" runs `outcome_test`, which looks for a jump anywhere along the border and
+        estimates its absolute size. "average" runs `average_effect`, which estimates the signed
+        mean jump, treated minus control, as in the usual balance table.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        How the p-values are found; see `outcome_test`.
+    covariates : str or list of str, optional
+        Other columns, whose linear effect on each tested column is removed.
+    cluster : str, optional
+        A column that groups rows whose errors are correlated.
+    weights : str, optional
+        A column of sampling weights.
+    bandwidth : float, optional
+        How far from the border rows count, in metres. By default each test chooses its own.
+    draws : int, optional
+        The most bootstrap draws for one test: 1,999, or 100 times the number of tests if more.
+    seed : int, optional
+        Makes the table repeatable. Every test uses the same one.
+    n_jobs : int, optional
+        Threads to use; all cores by default. It never changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
+    **options : dict
+        Any other option of the function that `test` chooses, such as `donut`.
 
     Returns
     -------
     DataFrame
-        One row for each test, with `covariate`, `level`, the columns of `Result.to_frame`, and
-        `pvalue_adjusted` (Holm's, for the chance of any false alarm), `std_dev` (the
-        covariate's), `status` and `message`. It also has ``summary()``, ``plot(ax=None)`` and
-        ``to_frame()``.
+        One row for each test, with `covariate`, `level` (an indicator's category), the columns
+        of `Result.to_frame`, `pvalue_adjusted` (Holm's, for the chance of any false rejection),
+        `std_dev` (the covariate's), `status` and `message`. Warnings that concern every row are
+        in ``attrs["warnings"]``. It also has ``summary()``, ``plot(ax=None)`` and ``to_frame()``.
+
+    See Also
+    --------
+    density_test : Whether the points themselves are sorted to one side.
+    report : All the checks on one page.
+
+    References
+    ----------
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian
+    Journal of Statistics, 6, 65-70.
+
+    Keele, L. J. and Titiunik, R. (2015). Geographic boundaries as regression discontinuities.
+    Political Analysis, 23, 127-155.
 
     Examples
     --------
     >>> import geord
-    >>> sales, towns = geord.datasets.synthetic_towns(1000)
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
     >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
-    >>> table = geord.balance_test(sales, ["age", "price"], border, seed=0)
-    >>> table.loc[table["pvalue_adjusted"] <= 0.01, "covariate"].tolist()
-    ['price']
+    >>> table = geord.balance_test(sales, ["age", "floor_area"], border, test="average", seed=0)
+    >>> table[["covariate", "status"]]
+        covariate status
+    0         age     ok
+    1  floor_area     ok
     """
     names = _names(columns)
-    settings = check_options("balance_test", outcome_test, options)
+    function = choose_test(test, {"outcome": outcome_test, "average": average_effect})
+    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
+    options |= {"draws": draws, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+    options = given(method=method, bandwidth=bandwidth, **options)
+    settings = check_options("balance_test", function, options)
     if not isinstance(data, pd.DataFrame):
         raise InputTypeError(f"The data must be a GeoDataFrame, not {type(data).__name__}.")
     if both := [name for name in names if name in column_names(options.get("covariates"))]:
-        raise InputError(f"{both[0]!r} is being tested for balance; take it out of covariates=.")
+        raise InputError(
+            f"{both[0]!r} is being tested for balance; take it out of {option('covariates')}."
+        )
     with recording(quiet=True):
         placed = place_rows(data, border).rows
     variables = [variable for name in names for variable in _variables(data, name, placed)]
-    draws = draws_for(len(variables), settings, given=options.get("draws") is not None)
+    draws = draws_for(len(variables), settings, given=draws is not None)
     options = {**options, "seed": settings.seed, "draws": draws, "progress": False}
 
     rows = []
     with progress_bar(len(variables), "covariates", settings.progress) as bar:
         for variable in variables:
-            rows.append(_test(data, variable, border, options))
+            rows.append(_test(function, data, variable, border, options))
             bar.update()
     if all(row["status"] != OK for row in rows):
         raise TooFewDataError(f"No covariate could be tested. {rows[0]['message']}")
 
+    shared = take_shared_warnings(rows, border.warnings)
     table = BalanceTable(tabulate(rows, _FIRST).astype({"level": "string"}))
     table["pvalue_adjusted"] = holm(table["pvalue"].to_numpy())
-    warn_of_rows(table, "covariates", border.warnings)
+    table.attrs["warnings"] = shared
+    warn_of_rows(table, "covariates")
     return table
 
 
@@ -145,15 +214,20 @@ def _variables(data: pd.DataFrame, name: Hashable, placed: Ints) -> list[_Variab
 
 
 def _test(
-    data: pd.DataFrame, variable: _Variable, border: Border | Thresholds, options: dict[str, Any]
+    function: Callable[..., Result],
+    data: pd.DataFrame,
+    variable: _Variable,
+    border: Border | Thresholds,
+    options: dict[str, Any],
 ) -> Row:
     name = variable.name
     if variable.level is not None:
         name, data = free_name(data, variable.label), data.copy(deep=False)
         data[name] = variable.values
-    result, row = attempt(outcome_test, data, name, border, **options)
+    result, row = attempt(function, data, name, border, **options)
     return {
         **row,
+        "analysis": function.__name__,
         "covariate": variable.name,
         "level": variable.level,
         "outcome": variable.label,

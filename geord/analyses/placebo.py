@@ -1,64 +1,126 @@
-"""Does the border stand out among lines of its shape where nothing should happen?"""
+"""Does the border stand out among lines where nothing should happen?"""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import geopandas as gpd
-import pandas as pd
 
-from geord._utils.validation import whole_number
+from geord._utils.validation import check_length, is_number, whole_number
+from geord.analyses.average import average_effect
 from geord.analyses.outcome import outcome_test
-from geord.batch.placebo_copies import plan_copies, run_copies
-from geord.batch.repeated_tests import OK, check_options, needed_columns
+from geord.batch.placebo_copies import Placebos
+from geord.batch.repeated_tests import check_options, choose_test, given
 from geord.border import Border
-from geord.design import LEVEL
-from geord.errors import InputTypeError, TooFewDataError, warn
+from geord.errors import InputError, InputTypeError, option
+from geord.methods.options import Method
 from geord.results.placebo import PlaceboResult
 from geord.sample.prepare import require_outcome
 from geord.thresholds import Thresholds
 
-MAX_PLACEBOS = 100_000
-
-
-# Copies shorter than this share of the border are no fair comparison for it.
-_SHORT = 0.2
+MAX_PLACEBOS, MAX_SHIFTS = 100_000, 500
+_USUAL_PLACEBOS = 99
 
 
 def placebo_test(
-    data: gpd.GeoDataFrame, outcome: str, border: Border, *, placebos: int = 99, **options: Any
+    data: gpd.GeoDataFrame,
+    outcome: str,
+    border: Border,
+    *,
+    test: Literal["outcome", "average"] = "outcome",
+    shifts: Sequence[float] | float | None = None,
+    placebos: int = _USUAL_PLACEBOS,
+    method: Method = "spatial",
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    bandwidth: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> PlaceboResult:
-    """Rank the border's `outcome_test` among those of shifted and rotated copies of it.
+    """Repeat an analysis on false borders, where nothing should jump.
 
-    Each copy is cut to one real side and uses that side's rows alone, so the real jump cannot
-    reach it. The rank is a p-value if, with no jump, the border's standardised statistic is just
-    one more draw from the copies' distribution. That asks for an outcome that is as rough at the
-    border as elsewhere, and for room enough that the copies do not repeat one another.
+    The false borders are either copies of the real one, turned and moved at random, or lines
+    that run beside it at the distances `shifts`. Each lies within one real side and uses that
+    side's rows alone, so the real jump cannot reach it.
 
     Parameters
     ----------
-    data, outcome, border
-        As in `outcome_test`. The border must be a `Border`.
-    placebos
-        The number of copies. The smallest possible p-value is ``1 / (placebos + 1)``.
-    **options
-        Those of `outcome_test`, for the border and the copies alike; a copy makes at most 399
-        draws. The copies run on `n_jobs` processes, or on Dask if a `Client` is open.
+    data : GeoDataFrame
+        The points. It is not changed.
+    outcome : str
+        The column to test.
+    border : Border
+        The real border. `Thresholds` cannot be moved across a map, and are refused.
+    test : {"outcome", "average"}, default "outcome"
+        "outcome" repeats `outcome_test`, which looks for a jump anywhere along a line. "average"
+        repeats `average_effect`, which estimates the signed mean jump.
+    shifts : float or list of float, optional
+        Distances in metres. Each gives two lines, one within each side, at that distance from
+        the border; its sign makes no difference. They take the place of the random copies.
+        Coasts and edges with other districts are never part of such a line.
+    placebos : int, default 99
+        The number of random copies. The smallest possible p-value is ``1 / (placebos + 1)``.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        How the p-values are found; see `outcome_test`.
+    covariates : str or list of str, optional
+        Columns whose linear effect on the outcome is removed.
+    cluster : str, optional
+        A column that groups rows whose errors are correlated.
+    weights : str, optional
+        A column of sampling weights.
+    bandwidth : float, optional
+        How far from a line rows count, in metres. By default each line chooses its own.
+    draws : int, optional
+        The most bootstrap draws for one test; 1,999 by default. A random copy makes at most 399.
+    seed : int, optional
+        Makes the result repeatable, with the places of the copies.
+    n_jobs : int, optional
+        Cores to use; all by default. If a Dask `Client` is open, its cluster tests the random
+        copies unless this is 1. Neither changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
+    **options : dict
+        Any other option of the function that `test` chooses, such as `donut`, for the border and
+        the false borders alike. `fuzzy` is refused, since take-up does not jump at a false one.
 
     Returns
     -------
     PlaceboResult
-        With `pvalue`, `rank`, `statistic`, the real border's `result`, ``to_frame()``,
-        ``summary()`` and ``plot(ax=None)``.
+        The real border's `result` and its `rank` among the lines. ``to_frame()`` has each line
+        with its estimate, and there are ``summary()`` and ``plot(ax=None)``.
+
+    See Also
+    --------
+    outcome_test, average_effect : The analyses that it repeats.
+    report : All the checks on one page.
+
+    Notes
+    -----
+    The rank among random copies is a p-value if, with no jump, the border's standardised
+    statistic is one more draw from the copies' distribution. That asks for an outcome that is as
+    rough at the border as elsewhere, and for room enough that the copies do not repeat one
+    another. With `shifts` there are too few lines for a rank: read each line's own p-value.
+
+    References
+    ----------
+    Imbens, G. W. and Lemieux, T. (2008). Regression discontinuity designs: a guide to practice.
+    Journal of Econometrics, 142, 615-635.
 
     Examples
     --------
     >>> import geord
-    >>> sales, towns = geord.datasets.synthetic_towns(1000)
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
     >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
-    >>> placebo = geord.placebo_test(sales, "log_price", border, placebos=19, seed=0, n_jobs=1)
-    >>> placebo.rank, placebo.pvalue
-    (1, 0.05)
+    >>> placebo = geord.placebo_test(sales, "log_price", border, test="average", shifts=800, seed=0)
+    >>> placebo.to_frame()[["side", "shift", "status"]]
+          side  shift status
+    0  control -800.0     ok
+    1  treated  800.0     ok
     """
     outcome = require_outcome(outcome)
     if isinstance(border, Thresholds):
@@ -66,46 +128,35 @@ def placebo_test(
             "placebo_test moves a border across a map, so it needs a geord.Border. With "
             "Thresholds, keep the rows on one side and run outcome_test with other cutoffs."
         )
-    count = whole_number("placebos", placebos, 1, MAX_PLACEBOS)
-    settings = check_options("placebo_test", outcome_test, options)
-    result = outcome_test(data, outcome, border, **{**options, "seed": settings.seed})
+    function = choose_test(test, {"outcome": outcome_test, "average": average_effect})
+    count, distances = whole_number("placebos", placebos, 1, MAX_PLACEBOS), check_shifts(shifts)
+    if distances and count != _USUAL_PLACEBOS:
+        raise InputError(
+            f"{option('shifts')} takes the place of the random copies that {option('placebos')} "
+            "counts. Give one of them, and run the test again for the other."
+        )
+    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
+    options |= {"draws": draws, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+    options = given(method=method, bandwidth=bandwidth, **options)
+    settings = check_options("placebo_test", function, options)
+    if "fuzzy" in options:
+        raise InputError(
+            f"Take-up does not jump at a false border, so {option('fuzzy')} has nothing to divide "
+            "by there. Leave it out, to compare the jumps in the outcome itself."
+        )
+    result = function(data, outcome, border, **{**options, "seed": settings.seed})
+    lines = Placebos(function, data, outcome, border, options, settings, result)
+    return lines.shifted(distances) if distances else lines.at_random(count)
 
-    plans = plan_copies(result, needed_columns(data, outcome, options), border, count, settings)
-    copies = run_copies(plans, outcome_test, outcome, border, settings, options)
 
-    statistic = (result.estimate - result.null_mean) / result.std_error
-    others = copies.loc[copies["status"] == OK, "statistic"]
-    _warn_of_copies(copies, len(others), result.tested_length)
-    rank = 1 + int((others >= statistic).sum())
-    return PlaceboResult(
-        result=result,
-        statistic=statistic,
-        rank=rank,
-        pvalue=rank / (1 + len(others)),
-        _copies=copies,
+def check_shifts(shifts: Any) -> list[float]:
+    """The distinct distances, in order; none if `shifts` is None."""
+    if shifts is None:
+        return []
+    values = (
+        list(shifts) if isinstance(shifts, Iterable) and not isinstance(shifts, str) else [shifts]
     )
-
-
-def _warn_of_copies(copies: pd.DataFrame, tested: int, length: float) -> None:
-    failed = len(copies) - tested
-    if not tested:
-        raise TooFewDataError(
-            f"None of the {failed:,} copies of the border could be tested: one side's rows are "
-            f"too few to split again. The first said: {copies['message'].iloc[0]}"
-        )
-    if failed:
-        warn(
-            f"{failed:,} of the {len(copies):,} copies had too few data to be tested, and are "
-            "left out of the rank. to_frame() says why."
-        )
-    if (share := copies["tested_length"].median() / length) < _SHORT:
-        warn(
-            f"The sides have little room for copies: the median one is tested along {share:.0%} of "
-            "the border's length. The border has more power to show small breaks than they do, so "
-            "its rank may flatter it."
-        )
-    if 1 / (tested + 1) > LEVEL:
-        warn(
-            f"With {tested} copies tested, the p-value cannot fall below {1 / (tested + 1):.2g}. "
-            "Raise placebos=."
-        )
+    distances = {check_length("shifts", abs(v) if is_number(v) and v < 0 else v) for v in values}
+    if not 0 < len(distances) <= MAX_SHIFTS:
+        raise InputError(f"{option('shifts')} must hold from 1 to {MAX_SHIFTS} distances.")
+    return sorted(distances)

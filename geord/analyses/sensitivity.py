@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from geord._utils.progress import progress_bar
-from geord._utils.units import METRES
 from geord._utils.validation import check_length
+from geord.analyses.average import average_effect
 from geord.analyses.outcome import outcome_test
-from geord.batch.repeated_tests import (
-    TOO_FEW,
-    Row,
-    attempt,
-    check_options,
-    row_of,
-    tabulate,
-    warn_of_rows,
-)
+from geord.batch.repeated_tests import check_options, choose_test, given, warn_of_rows
+from geord.batch.sensitivity_grid import Grid, default_bandwidths, default_donuts
 from geord.border import Border
-from geord.errors import InputError, recording
+from geord.errors import InputError, option, recording
+from geord.methods.options import Method
 from geord.results.frames import SensitivityTable
 from geord.sample.prepare import require_outcome
 from geord.thresholds import Thresholds
@@ -32,127 +23,147 @@ Lengths = Sequence[float] | float | None
 
 MAX_COMBINATIONS = 1_000
 
-# The defaults, as multiples of the bandwidth.
-_BANDWIDTHS = (0.5, 0.75, 1.0, 1.5, 2.0)
-_DONUTS = (0.0, 0.05, 0.1)
-
-_FIRST = ("bandwidth", "donut", "chosen", "estimate", "std_error", "pvalue", "status")
-
 
 def sensitivity(
     data: pd.DataFrame,
     outcome: str,
     border: Border | Thresholds,
     *,
+    test: Literal["outcome", "average"] = "outcome",
     bandwidths: Lengths = None,
     donuts: Lengths = None,
+    method: Method = "spatial",
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> SensitivityTable:
-    """Repeat `outcome_test` over bandwidths, and over donuts that leave out the nearest rows.
+    """Repeat an analysis with other bandwidths, and without the rows nearest the border.
 
     The p-values are not adjusted: the table shows whether a conclusion is fragile, and picking
     its smallest p-value would not be a valid test.
 
     Parameters
     ----------
-    data, outcome, border
-        As in `outcome_test`.
-    bandwidths, donuts
-        In metres. A list is run through, in every combination with the other; a single number
-        is held fixed. If no list is given, whatever is not fixed takes its defaults: 0.5, 0.75,
-        1, 1.5 and 2 times the chosen bandwidth, and donuts of 0, 5% and 10% of it. Beside a
-        list, the defaults are those of `outcome_test`: a chosen bandwidth, and no donut.
-        ``bandwidth=`` and ``donut=`` mean the same.
-    **options
-        Those of `outcome_test`. Every test uses the same seed.
+    data : GeoDataFrame or DataFrame
+        The points, or the scores if `border` is a `Thresholds`. It is not changed.
+    outcome : str
+        The column to test.
+    border : Border or Thresholds
+        Where treatment changes.
+    test : {"outcome", "average"}, default "outcome"
+        "outcome" repeats `outcome_test`, whose estimate is the absolute size of the jump.
+        "average" repeats `average_effect`, whose estimate is signed: treated minus control.
+    bandwidths : float or list of float, optional
+        How far from the border rows count, in metres. A list is run through, and one number is
+        held fixed. The default is 0.1, 0.25, 0.5, 1 and 1.5 times the bandwidth chosen from the
+        data (0.5 to 2 times with ``method="paper"``), or that bandwidth alone if `donuts` is a
+        list. ``bandwidth=`` means the same.
+    donuts : float or list of float, optional
+        Rows closer to the border than this, in metres, are left out. A list is run through with
+        every bandwidth, and one number is held fixed. The default is 0, 10% and 20% of the
+        narrowest bandwidth, or no donut if `bandwidths` is a list. ``donut=`` means the same.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        How the p-values are found; see `outcome_test`.
+    covariates : str or list of str, optional
+        Columns whose linear effect on the outcome is removed.
+    cluster : str, optional
+        A column that groups rows whose errors are correlated.
+    weights : str, optional
+        A column of sampling weights.
+    draws : int, optional
+        The most bootstrap draws for one test; 1,999 by default.
+    seed : int, optional
+        Makes the table repeatable. Every test uses the same one.
+    n_jobs : int, optional
+        Threads to use; all cores by default. It never changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
+    **options : dict
+        Any other option of the function that `test` chooses.
 
     Returns
     -------
     DataFrame
         One row for each combination, with `bandwidth`, `donut`, `chosen` (whether the bandwidth
-        was chosen from the data), the columns of `Result.to_frame`, `status` and `message`. It
-        also has ``summary()``, ``plot(ax=None)`` and ``to_frame()``.
+        was chosen from the data), the columns of `Result.to_frame`, `status` and `message`. A
+        combination with too few rows has a status that says so. Warnings that concern every row
+        are in ``attrs["warnings"]``. It also has ``summary()``, ``plot(ax=None)`` and
+        ``to_frame()``.
+
+    See Also
+    --------
+    outcome_test, average_effect : The analyses that it repeats.
+    report : All the checks on one page.
+
+    References
+    ----------
+    Cattaneo, M. D., Idrobo, N. and Titiunik, R. (2020). A Practical Introduction to Regression
+    Discontinuity Designs: Foundations. Cambridge University Press.
 
     Examples
     --------
     >>> import geord
-    >>> sales, towns = geord.datasets.synthetic_towns(1000)
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
     >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
-    >>> table = geord.sensitivity(sales, "log_price", border, bandwidths=[800, 1600], seed=0)
+    >>> table = geord.sensitivity(
+    ...     sales, "log_price", border, test="average", bandwidths=[1500, 3000], seed=0
+    ... )
     >>> table[["bandwidth", "donut", "status"]]
        bandwidth  donut status
-    0      800.0    0.0     ok
-    1     1600.0    0.0     ok
+    0     1500.0    0.0     ok
+    1     3000.0    0.0     ok
     """
     outcome = require_outcome(outcome)
+    function = choose_test(test, {"outcome": outcome_test, "average": average_effect})
     widths, widths_vary = _lengths("bandwidth", bandwidths, options.pop("bandwidth", None))
     holes, holes_vary = _lengths("donut", donuts, options.pop("donut", None))
-    settings = check_options("sensitivity", outcome_test, options)
+    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
+    options |= {"draws": draws, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+    options = given(method=method, **options)
+    settings = check_options("sensitivity", function, options)
     options = {**options, "seed": settings.seed, "progress": False}
 
-    done: dict[tuple[float | None, float], Row] = {}
-    if not (widths_vary or holes_vary):
-        if not widths:
-            hole = holes[0] if holes else 0.0
-            with recording(quiet=True):
-                main = outcome_test(data, outcome, border, donut=hole, **options)
-            centre = float(np.mean(main.bandwidth))
-            widths = [centre if m == 1 else _rounded(m * centre, 3) for m in _BANDWIDTHS]
-            done[centre, hole] = {**row_of(main), "chosen": True}
-        else:
-            (centre,) = widths
-        holes = holes or [_rounded(share * centre, 2) for share in _DONUTS]
-    grid = list(itertools.product(holes or [0.0], [*widths] if widths else (None,)))
-    if len(grid) > MAX_COMBINATIONS:
+    main = None
+    # Within one recording, a warning of the main analysis is not given again for the table.
+    with recording():
+        if not (widths_vary or holes_vary):
+            if not widths:
+                main = function(data, outcome, border, donut=max(holes, default=0.0), **options)
+                widths = default_bandwidths(main)
+            holes = holes or default_donuts(widths)
+        grid = Grid(function, data, outcome, border, options, main)
+        table = grid.run(_combinations(widths, holes), settings.progress)
+    # The default bandwidths are meant to reach as far down as the data allow.
+    if main is None:
+        warn_of_rows(table, "combinations")
+    return table
+
+
+def _combinations(widths: list[float], holes: list[float]) -> list[tuple[float | None, float]]:
+    if (count := max(len(widths), 1) * max(len(holes), 1)) > MAX_COMBINATIONS:
         raise InputError(
-            f"That makes {len(grid):,} combinations; the limit is {MAX_COMBINATIONS:,}. Give "
+            f"That makes {count:,} combinations; the limit is {MAX_COMBINATIONS:,}. Give "
             "fewer bandwidths or donuts."
         )
-
-    rows = []
-    with progress_bar(len(grid), "combinations", settings.progress) as bar:
-        for hole, width in grid:
-            row = done.get((width, hole)) or _test(data, outcome, border, width, hole, options)
-            used = np.mean([row.get(f"bandwidth_{s}", np.nan) for s in ("treated", "control")])
-            place = {"bandwidth": width or used, "donut": hole, "chosen": width is None}
-            rows.append({"outcome": str(outcome), "seed": settings.seed, **place, **row})
-            bar.update()
-
-    table = SensitivityTable(tabulate(rows, _FIRST))
-    table.attrs["length_unit"] = METRES if border.units == METRES else None
-    warn_of_rows(table, "combinations", border.warnings)
-    return table
+    return [(width, hole) for hole in holes or [0.0] for width in tuple(widths) or (None,)]
 
 
 def _lengths(name: str, plural: Any, singular: Any) -> tuple[list[float], bool]:
     """The distinct values in order, and whether they came as a list."""
     if plural is not None and singular is not None:
-        raise InputError(f"{name}s= and {name}= mean the same here; give only one of them.")
-    given, name = (singular, name) if plural is None else (plural, f"{name}s")
-    if given is None:
+        raise InputError(
+            f"{option(name + 's')} and {option(name)} mean the same here; give only one of them."
+        )
+    lengths, name = (singular, name) if plural is None else (plural, f"{name}s")
+    if lengths is None:
         return [], False
-    listed = isinstance(given, Iterable) and not isinstance(given, str)
-    values = list(given) if listed else [given]
+    listed = isinstance(lengths, Iterable) and not isinstance(lengths, str)
+    values = list(lengths) if listed else [lengths]
     if not values:
-        raise InputError(f"{name}= is empty; give some lengths, or leave it out.")
+        raise InputError(f"{option(name)} is empty; give some lengths, or leave it out.")
     return sorted({check_length(name, v, zero=name.startswith("donut")) for v in values}), listed
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def _test(
-    data: pd.DataFrame,
-    outcome: str,
-    border: Border | Thresholds,
-    bandwidth: float | None,
-    donut: float,
-    options: dict[str, Any],
-) -> Row:
-    if bandwidth is not None and donut >= bandwidth:
-        message = f"A donut of {donut:g} leaves no rows within a bandwidth of {bandwidth:g}."
-        return {"status": TOO_FEW, "message": message}
-    return attempt(
-        outcome_test, data, outcome, border, bandwidth=bandwidth, donut=donut, **options
-    )[1]

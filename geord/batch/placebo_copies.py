@@ -1,8 +1,9 @@
-"""Placing the copies of a placebo test, and testing each."""
+"""Placing the lines of a placebo test, testing each, and ranking the border among them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -10,28 +11,43 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geord._utils.typing import Floats
+from geord._utils.typing import Bools, Floats
 from geord.batch.parallel import as_finished
 from geord.batch.repeated_tests import (
+    OK,
     TOO_FEW,
     Row,
     attempt,
     derived_seed,
     measured,
+    needed_columns,
     tabulate,
     with_points,
 )
 from geord.border import Border
-from geord.errors import recording
-from geord.geometry.placebo_lines import Move, moved_line, moved_sides, random_moves, side_area
+from geord.design import LEVEL
+from geord.display.check_summaries import without_figures
+from geord.errors import TooFewDataError, option, recording, warn
+from geord.geometry.placebo_lines import (
+    moved_line,
+    moved_sides,
+    random_moves,
+    shifted_line,
+    side_area,
+)
+from geord.inference.multiple import holm
 from geord.io.columns import free_name
 from geord.methods.options import Settings
+from geord.results.placebo import PlaceboResult
 from geord.results.result import Result
 
-# A copy needs its draws' mean and spread, not their far tail.
+# A random copy needs its draws' mean and spread, not their far tail.
 _DRAWS_FOR_A_COPY = 399
+# Copies shorter than this share of the border are no fair comparison for it.
+_SHORT = 0.2
 
-_FIRST = ("side", "angle", "statistic", "estimate", "std_error", "pvalue", "status")
+_COPY_FIRST = ("side", "angle", "statistic", "estimate", "std_error", "pvalue", "status")
+_SHIFT_FIRST = ("side", "shift", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status")
 
 
 class _Side(NamedTuple):
@@ -43,8 +59,17 @@ class _Side(NamedTuple):
     area: shapely.Geometry
 
 
-class _Copy(NamedTuple):
-    """All that a worker needs to test one copy. The column `sides` says who it treats."""
+class _Plan(NamedTuple):
+    """One placebo line. `split` says which of its side's rows it uses, and which it treats."""
+
+    side: _Side
+    line: shapely.MultiLineString
+    split: Callable[[], tuple[Bools, Bools]]
+    labels: Row
+
+
+class _Task(NamedTuple):
+    """All that a worker needs to test one line. The column `sides` says who it treats."""
 
     line: shapely.MultiLineString
     table: pd.DataFrame
@@ -55,73 +80,153 @@ class _Copy(NamedTuple):
     options: dict[str, Any]
 
 
-def plan_copies(
-    result: Result, table: pd.DataFrame, border: Border, count: int, settings: Settings
-) -> list[tuple[_Side, Move]]:
-    """Share the copies between the sides in proportion to their rows. Outcomes play no part."""
-    rows = result.plot_data.rows
-    on_treated = round(count * rows.treated.mean())
-    plans = []
-    for name, share in (("treated", on_treated), ("control", count - on_treated)):
-        own = rows.take(rows.treated == (name == "treated"))
-        area = side_area(border.boundary, name == "treated", own.coords)
-        side = _Side(name, table.iloc[own.rows], own.coords, area)
-        moves = random_moves(
-            border.boundary, area, own.coords, share, settings.rng(f"placebo {name}")
+class Placebos(NamedTuple):
+    """An analysis of the real border, with its `result`, to be repeated on other lines."""
+
+    test: Callable[..., Result]
+    data: pd.DataFrame
+    outcome: str
+    border: Border
+    options: dict[str, Any]
+    settings: Settings
+    result: Result
+
+    def at_random(self, count: int) -> PlaceboResult:
+        """Test turned and moved copies, shared between the sides in proportion to their rows."""
+        boundary, settings = self.border.boundary, self.settings
+        on_treated = round(count * self.result.plot_data.rows.treated.mean())
+        plans: list[_Plan] = []
+        for side, share in zip(self._sides(), (on_treated, count - on_treated), strict=True):
+            rng = settings.rng(f"placebo {side.name}")
+            for move in random_moves(boundary, side.area, side.xy, share, rng):
+                seed = derived_seed(settings.seed, "placebo", len(plans))
+                labels = {"angle": np.degrees(move.angle), "seed": seed}
+                line = moved_line(boundary, move, side.area)
+                plans.append(
+                    _Plan(side, line, partial(moved_sides, boundary, move, side.xy), labels)
+                )
+        effort = {"draws": min(settings.draws, _DRAWS_FOR_A_COPY), "n_jobs": 1}
+        copies = self._run(plans, _COPY_FIRST, effort, settings.n_jobs)
+        _warn_of_copies(copies, self.result.tested_length)
+        return self._ranked(copies)
+
+    def shifted(self, distances: Sequence[float]) -> PlaceboResult:
+        """Test the lines at these distances from the border, within each side."""
+        plans = [self._shift(side, distance) for side in self._sides() for distance in distances]
+        plans.sort(key=lambda plan: plan.labels["shift"])
+        # A few lines do not repay the start of other processes.
+        lines = self._run(plans, _SHIFT_FIRST, {}, 1)
+        lines["pvalue_adjusted"] = holm(lines["pvalue"].to_numpy())
+        _warn_of_untested(lines, "shifted lines")
+        return self._ranked(lines)
+
+    def _sides(self) -> list[_Side]:
+        rows = self.result.plot_data.rows
+        table = needed_columns(self.data, self.outcome, self.options)
+        sides = []
+        for name, treated in (("treated", True), ("control", False)):
+            own = rows.take(rows.treated == treated)
+            area = side_area(self.border.boundary, treated, own.coords)
+            sides.append(_Side(name, table.iloc[own.rows], own.coords, area))
+        return sides
+
+    def _shift(self, side: _Side, distance: float) -> _Plan:
+        line, beyond = shifted_line(self.border.boundary, distance, side.area, side.xy)
+        # The line faces the way that the border does, so that their estimates share a sign.
+        shift, treated = (distance, beyond) if side.name == "treated" else (-distance, ~beyond)
+        labels = {"shift": shift, "seed": derived_seed(self.settings.seed, "shift", repr(shift))}
+        return _Plan(side, line, lambda: (np.ones_like(treated), treated), labels)
+
+    def _run(
+        self, plans: list[_Plan], first: Sequence[str], effort: dict[str, Any], n_jobs: int
+    ) -> gpd.GeoDataFrame:
+        def prepare(plan: _Plan) -> _Task:
+            kept, treated = plan.split()
+            name = free_name(plan.side.table, "treated")
+            table = plan.side.table.assign(**{name: treated})[kept]
+            options = {**self.options, **effort, "seed": plan.labels["seed"], "progress": False}
+            return _Task(
+                plan.line, table, plan.side.xy[kept], name, self.test, self.outcome, options
+            )
+
+        found = dict(
+            as_finished(
+                partial(_test_line, known=self.result.warnings),
+                plans,
+                prepare=prepare,
+                n_jobs=n_jobs,
+                progress=self.settings.progress,
+                description="placebos",
+            )
         )
-        plans += [(side, move) for move in moves]
-    return plans
+        rows = [{"side": plan.side.name, **plan.labels, **found[i]} for i, plan in enumerate(plans)]
+        table = tabulate(rows, first)
+        # A copy never sees those of its side's rows that lie in neither of the moved regions.
+        used = table["n_treated"] + table["n_control"]
+        table["n_left_out"] = [len(plan.side.xy) for plan in plans] - used
+        table["statistic"] = self._statistic(
+            table["estimate"], table["null_mean"], table["std_error"]
+        )
+        return gpd.GeoDataFrame(table, geometry=[plan.line for plan in plans], crs=self.border.crs)
+
+    def _statistic(self, estimate: Any, null_mean: Any, std_error: Any) -> Any:
+        """A signed jump counts in either direction."""
+        statistic = (estimate - null_mean) / std_error
+        return statistic if self.result.is_global_test else abs(statistic)
+
+    def _ranked(self, lines: gpd.GeoDataFrame) -> PlaceboResult:
+        result = self.result
+        statistic = self._statistic(result.estimate, result.null_mean, result.std_error)
+        others = lines.loc[lines["status"] == OK, "statistic"]
+        rank = 1 + int((others >= statistic).sum())
+        pvalue = rank / (1 + len(others))
+        return PlaceboResult(
+            result=result, statistic=statistic, rank=rank, pvalue=pvalue, _copies=lines
+        )
 
 
-def run_copies(
-    plans: list[tuple[_Side, Move]],
-    test: Callable[..., Result],
-    outcome: str,
-    border: Border,
-    settings: Settings,
-    options: dict[str, Any],
-) -> gpd.GeoDataFrame:
-    """Run `test` on each planned copy, and return their rows with their lines."""
-    lines = [moved_line(border.boundary, move, side.area) for side, move in plans]
-    seeds = [derived_seed(settings.seed, "placebo", i) for i in range(len(plans))]
-    draws = min(settings.draws, _DRAWS_FOR_A_COPY)
-    options = {**options, "draws": draws, "n_jobs": 1, "progress": False}
+def _test_line(task: _Task, known: Sequence[str]) -> Row:
+    """Its message leaves out the warnings that are `known` from the real border.
 
-    def prepare(index: int) -> _Copy:
-        side, move = plans[index]
-        kept, treated = moved_sides(border.boundary, move, side.xy)
-        name = free_name(side.table, "treated")
-        table = side.table.assign(**{name: treated})[kept]
-        own = {**options, "seed": seeds[index]}
-        return _Copy(lines[index], table, side.xy[kept], name, test, outcome, own)
-
-    finished = as_finished(
-        _test_copy,
-        range(len(plans)),
-        prepare=prepare,
-        n_jobs=settings.n_jobs,
-        progress=settings.progress,
-        description="placebos",
-    )
-    found = dict(finished)
-    rows = [
-        {"side": side.name, "angle": np.degrees(move.angle), "seed": seeds[i], **found[i]}
-        for i, (side, move) in enumerate(plans)
-    ]
-    table = tabulate(rows, _FIRST)
-    # A copy never sees those of its side's rows that lie in neither of the moved regions.
-    table["n_left_out"] = [len(side.xy) for side, _ in plans] - (
-        table["n_treated"] + table["n_control"]
-    )
-    table["statistic"] = (table["estimate"] - table["null_mean"]) / table["std_error"]
-    return gpd.GeoDataFrame(table, geometry=lines, crs=border.crs)
-
-
-def _test_copy(copy: _Copy) -> Row:
-    """Coordinates are in the working CRS already, so a copy is tested on the plane."""
-    if not copy.line.length:
-        return {"status": TOO_FEW, "message": "None of the copy lies among the rows."}
+    Coordinates are in the working CRS already, so a line is tested on the plane.
+    """
+    if not task.line.length:
+        return {"status": TOO_FEW, "message": "None of the line lies within its side."}
     with recording(quiet=True):
-        border = Border.from_line(copy.line, treated=copy.sides)
-    points = with_points(copy.table, copy.xy, None)
-    return measured(attempt(copy.test, points, copy.outcome, border, **copy.options)[1])
+        border = Border.from_line(task.line, treated=task.sides)
+    points = with_points(task.table, task.xy, None)
+    result, row = attempt(task.test, points, task.outcome, border, **task.options)
+    if result is not None:
+        kinds = set(map(without_figures, known))
+        row["message"] = " ".join(t for t in result.warnings if without_figures(t) not in kinds)
+    return measured(row)
+
+
+def _warn_of_untested(lines: pd.DataFrame, what: str) -> None:
+    failed = (lines["status"] != OK).sum()
+    if failed == len(lines):
+        raise TooFewDataError(
+            f"None of the {failed:,} {what} could be tested: each needs rows of one real side on "
+            f"both of its own sides. The first said: {lines['message'].iloc[0]}"
+        )
+    if failed:
+        warn(
+            f"{failed:,} of the {len(lines):,} {what} had too few data to be tested, and are "
+            "left out of the comparison. to_frame() says why."
+        )
+
+
+def _warn_of_copies(copies: pd.DataFrame, length: float) -> None:
+    _warn_of_untested(copies, "copies")
+    if (share := copies["tested_length"].median() / length) < _SHORT:
+        warn(
+            f"The sides have little room for copies: the median one is tested along {share:.0%} of "
+            "the border's length. The border has more power to show small breaks than they do, so "
+            "its rank may flatter it."
+        )
+    tested = (copies["status"] == OK).sum()
+    if 1 / (tested + 1) > LEVEL:
+        warn(
+            f"With {tested} copies tested, the p-value cannot fall below {1 / (tested + 1):.2g}. "
+            f"Raise {option('placebos')}."
+        )

@@ -15,6 +15,7 @@ import shapely
 from geord._utils.typing import Floats
 from geord._utils.validation import check_length
 from geord.design import LEVEL
+from geord.display.check_summaries import without_figures
 from geord.errors import InputError, InputTypeError, TooFewDataError, option, recording, warn
 from geord.io.columns import column, column_names, free_name, numeric_column, suggest
 from geord.methods.options import MAX_DRAWS, Settings, check_settings
@@ -25,7 +26,7 @@ Row = dict[str, Any]
 OK, TOO_FEW = "ok", "too few data"
 
 # What a result's row says about the call. Its other columns are what the test measured.
-_LABELS = ("analysis", "method", "outcome", "treated", "control", "seed")
+_LABELS = ("analysis", "method", "outcome", "treated", "control", "seed", "warnings")
 # The columns that a table has even if none of its tests could be made.
 _TYPES = {"corrected_estimate": "float64", **MEASURES}
 
@@ -100,7 +101,30 @@ def attempt(test: Callable[..., Result], *args: Any, **options: Any) -> tuple[Re
 
 def row_of(result: Result) -> Row:
     """A finished test's row."""
-    return {**result_row(result), "status": OK, "message": " ".join(result.warnings)}
+    notes = {"message": " ".join(result.warnings), "warnings": result.warnings}
+    return {**result_row(result), "status": OK, **notes}
+
+
+def take_shared_warnings(rows: Sequence[Row], border: Sequence[str]) -> list[str]:
+    """Take out of the rows' messages the warnings that all of them have, and give each once.
+
+    Warnings that differ only in their figures count as one, in the words of the row that chose
+    its own bandwidth, or else of the first. Those of the `border` were given when it was made.
+    """
+    tested = [row for row in rows if row["status"] == OK]
+    if not tested:
+        return []
+    kinds = set(map(without_figures, border))
+    if len(tested) > 1:
+        kinds |= set.intersection(*(set(map(without_figures, row["warnings"])) for row in tested))
+    lead = max(tested, key=lambda row: bool(row.get("chosen")))
+    shared = [text for text in lead["warnings"] if without_figures(text) in kinds]
+    for row in tested:
+        row["message"] = " ".join(t for t in row["warnings"] if without_figures(t) not in kinds)
+    for text in shared:
+        if text not in border:
+            warn(text)
+    return shared
 
 
 def measured(row: Row) -> Row:
@@ -110,6 +134,7 @@ def measured(row: Row) -> Row:
 
 def tabulate(rows: Sequence[Row], first: Sequence[str]) -> pd.DataFrame:
     """The rows as a table that starts with the columns `first` and ends with the messages."""
+    rows = [{name: value for name, value in row.items() if name != "warnings"} for row in rows]
     table = pd.DataFrame(rows)
     fullest = max(rows, key=len)
     names = [
@@ -124,13 +149,13 @@ def tabulate(rows: Sequence[Row], first: Sequence[str]) -> pd.DataFrame:
     return table.reindex(columns=[*names, "message"]).astype(types | _TYPES)
 
 
-def warn_of_rows(table: pd.DataFrame, what: str, notes: Sequence[str] = ()) -> None:
-    """Two warnings at most, however many rows failed or warned. `notes` were given before."""
+def warn_of_rows(table: pd.DataFrame, what: str) -> None:
+    """Two warnings at most, however many rows failed or warned."""
     failed = table["status"] != OK
-    warned = ~failed & (table["message"] != " ".join(notes))
+    warned = ~failed & (table["message"] != "")
     for mask, verb in ((failed, "could not be tested"), (warned, "came with warnings")):
         if mask.any():
-            first = table["message"][mask].iloc[0].removeprefix(" ".join(notes)).strip()
+            first = table["message"][mask].iloc[0]
             warn(
                 f"{mask.sum():,} of the {len(table):,} {what} {verb}; the column 'message' says "
                 f"why. The first: {first}"

@@ -13,7 +13,14 @@ from matplotlib.lines import Line2D
 
 from geord.design import LEVEL
 from geord.display import map_elements, style
-from geord.display.check_summaries import plain_length, show_pvalues, with_unit
+from geord.display.check_summaries import (
+    centres,
+    is_signed,
+    plain_length,
+    show_pvalues,
+    with_the_border,
+    with_unit,
+)
 from geord.geometry.linear_referencing import LineBoundary
 
 if TYPE_CHECKING:
@@ -25,8 +32,17 @@ def plot_balance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, 6.4, 1.3 + 0.32 * len(table))
     rows = np.arange(len(table))
     found = table["pvalue_adjusted"] <= LEVEL
-    _intervals(ax, table, rows, found, style.INK, scale=table["std_dev"], sideways=True)
-    style.label(ax, "Mean absolute jump, in standard deviations, with 95% interval", "")
+    _intervals(
+        ax,
+        table,
+        rows,
+        found,
+        style.INK,
+        scale=table["std_dev"],
+        signed=is_signed(table),
+        sideways=True,
+    )
+    style.label(ax, f"{_jump(table)}, in standard deviations, with 95% interval", "")
     ax.axvline(0, color=style.GREY, lw=0.6, zorder=0)
     ax.set_yticks(rows, [style.shorten(name, 30) for name in table["outcome"]], **style.PLAIN)
     ax.set_ylim(max(len(table), 1) - 0.4, -0.6)
@@ -36,7 +52,7 @@ def plot_balance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     right.set_ylabel("Adjusted p-value", fontsize="small")
     right.tick_params(length=0)
     right.spines["right"].set_visible(False)
-    style.legend(ax, _keys("adjusted p"), 3)
+    style.legend(ax, _keys("adjusted p", table), 3)
     return ax
 
 
@@ -54,8 +70,8 @@ def plot_sensitivity(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     keys = []
     for index, (rows, colour) in enumerate(zip(series, colours, strict=True)):
         at = rows[across] + step * (index - (len(series) - 1) / 2)
-        ax.plot(at, rows["estimate"], color=colour, lw=0.6, alpha=0.5)
-        _intervals(ax, rows, at, rows["pvalue"] <= LEVEL, colour)
+        ax.plot(at, centres(rows), color=colour, lw=0.6, alpha=0.5)
+        _intervals(ax, rows, at, rows["pvalue"] <= LEVEL, colour, signed=is_signed(table))
         if across == "bandwidth" and table["donut"].any():
             size = f"{plain_length(rows['donut'].iloc[0])} {table.attrs.get('length_unit') or ''}"
             keys.append(Line2D([], [], color=colour, lw=2, label=f"Donut {size.strip()}"))
@@ -67,12 +83,42 @@ def plot_sensitivity(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if failed := (table["status"] != "ok").sum():
         name += f"; {failed} of {len(table)} combinations could not be tested"
     what = style.shorten(", ".join(table["outcome"].unique()))
-    style.label(ax, name, f"Mean absolute jump in {what}, with 95% interval")
-    style.legend(ax, [*_keys("p"), *keys], 4)
+    style.label(ax, name, f"{_jump(table)} in {what}, with 95% interval")
+    style.legend(ax, [*_keys("p", table), *keys], 4)
     return ax
 
 
 def plot_placebo(placebo: PlaceboResult, ax: Axes | None = None) -> Axes:
+    """The estimates at shifted lines, or else a map of the random copies."""
+    return (_plot_shifts if "shift" in placebo.to_frame() else _map_copies)(placebo, ax)
+
+
+def _plot_shifts(placebo: PlaceboResult, ax: Axes | None) -> Axes:
+    ax = style.axes(ax, 6.4, 4.0)
+    table = with_the_border(placebo)
+    real = table["shift"] == 0
+    found = table["pvalue_adjusted"].fillna(table["pvalue"]) <= LEVEL
+    for mask, colour in ((~real, style.INK), (real, style.UP)):
+        _intervals(
+            ax, table[mask], table["shift"][mask], found[mask], colour, signed=is_signed(table)
+        )
+    reach = 1.2 * table["shift"].abs().max()
+    ax.axvspan(0, reach, color=style.SIDE_FILL[0], lw=0, zorder=-1)
+    ax.axvspan(-reach, 0, color=style.SIDE_FILL[1], lw=0, zorder=-1)
+    ax.axhline(0, color=style.GREY, lw=0.6, zorder=0)
+    ax.set_xlim(-reach, reach)
+    name = with_unit("Shift into the control (-) or the treated (+) side", table)
+    if failed := (table["status"] != "ok").sum():
+        name += f"; {failed} of {len(table) - 1} lines could not be tested"
+    what = style.shorten(placebo.result.outcome)
+    style.label(ax, name, f"{_jump(table)} in {what}, with 95% interval")
+    own = Line2D([], [], color=style.UP, lw=2, label="The real border (p not adjusted)")
+    sides = map_elements.side_keys(placebo.result.plot_data.side_names)
+    style.legend(ax, [*_keys("adjusted p", table), own, *sides], 2)
+    return ax
+
+
+def _map_copies(placebo: PlaceboResult, ax: Axes | None) -> Axes:
     """The border among its copies; those that match or beat it are picked out."""
     data = placebo.result.plot_data
     assert isinstance(data.boundary, LineBoundary)
@@ -114,11 +160,17 @@ def _intervals(
     colour: Any,
     *,
     scale: Any = 1.0,
+    signed: bool,
     sideways: bool = False,
 ) -> None:
-    """Estimates with their intervals, filled where `found`, and a cross at each null mean."""
-    names = ("estimate", "conf_low", "conf_high", "null_mean")
-    estimate, low, high, null = ((table[name] / scale).to_numpy() for name in names)
+    """Estimates with their intervals, filled where `found`.
+
+    An absolute jump is not zero on average when nothing jumps, so a cross marks what it is.
+    """
+    # The bias that the null mean holds has been taken out of the corrected estimate.
+    null = table["null_mean"] - table["estimate"] + centres(table)
+    columns = (centres(table), table["conf_low"], table["conf_high"], null)
+    estimate, low, high, null = ((values / scale).to_numpy(dtype=float) for values in columns)
     at, filled = np.asarray(at), found.to_numpy()
 
     def mark(mask: Any, values: Any, **look: Any) -> None:
@@ -126,15 +178,23 @@ def _intervals(
         ax.plot(*xy, ls="none", color=colour, **look)
 
     (ax.hlines if sideways else ax.vlines)(at, low, high, color=colour, lw=1.2)
-    mark(slice(None), null, marker="x", ms=4, mew=0.8, alpha=0.7, zorder=4)
+    if not signed:
+        mark(slice(None), null, marker="x", ms=4, mew=0.8, alpha=0.7, zorder=4)
     mark(filled, estimate, marker="o", ms=6)
     mark(~filled, estimate, marker="o", ms=6, mfc="white")
 
 
-def _keys(pvalue: str) -> list[Any]:
+def _jump(table: pd.DataFrame) -> str:
+    name = "Average jump" if is_signed(table) else "Mean absolute jump"
+    plain = np.allclose(centres(table), table["estimate"], atol=0, equal_nan=True)
+    return name if plain else f"Bias-corrected {name.lower()}"
+
+
+def _keys(pvalue: str, table: pd.DataFrame) -> list[Any]:
     look: dict[str, Any] = {"ls": "none", "color": style.INK}
-    return [
+    keys = [
         Line2D([], [], marker="o", label=f"Jump found ({pvalue} ≤ 0.05)", **look),
         Line2D([], [], marker="o", mfc="white", label="Not found", **look),
         Line2D([], [], marker="x", ms=4, mew=0.8, label="Expected with no jump", **look),
     ]
+    return keys[:2] if is_signed(table) else keys

@@ -1,4 +1,4 @@
-"""Copies of a border, turned and shifted to lie within one of its own sides."""
+"""Placebo lines within one side of a border: copies at random, and lines parallel to it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geord._utils.typing import Bools, Floats
+from geord._utils.typing import Bools, Floats, Ints
 from geord.geometry.linear_referencing import LineBoundary
 from geord.geometry.repair import parts
 
@@ -18,6 +18,7 @@ _FEWEST_PROPOSALS, _PROBES = 200, 64
 # Of a sample of the points, a copy should have this many on each hand.
 _SAMPLE, _ON_EACH_HAND = 3_000, 25
 _HULL_RATIO = 0.2
+_FEWEST_SEGMENTS = 200
 
 
 @dataclass(frozen=True)
@@ -93,3 +94,35 @@ def moved_sides(boundary: LineBoundary, move: Move, xy: Floats) -> tuple[Bools, 
         return np.ones(len(xy), dtype=bool), boundary.leftness(origin) > 0
     treated = boundary.region(True).contains(origin)
     return treated | boundary.region(False).contains(origin), treated
+
+
+def shifted_line(
+    boundary: LineBoundary, distance: float, area: shapely.Geometry, xy: Floats
+) -> tuple[shapely.MultiLineString, Bools]:
+    """The line within a side's `area` at `distance` from the border, and the points beyond it.
+
+    It is a contour of the distance to the border. Shrinking the side's polygon instead would
+    also move its coasts and its edges with other districts inland, and make a border of them.
+    """
+    band = boundary.line.buffer(distance)
+    lines = parts(band.boundary.intersection(area.buffer(-1e-6 * distance)), 1)
+    if boundary.sides is None and len(lines):
+        lines = _on_the_hand_of(xy, boundary, lines)
+    return shapely.MultiLineString(list(lines)), ~shapely.contains_xy(band, *xy.T)
+
+
+def _on_the_hand_of(xy: Floats, boundary: LineBoundary, lines: np.ndarray) -> np.ndarray:
+    """The parts of `lines` on the points' side: their outline can cut across a bend."""
+    offsets = boundary.tree.offsets
+
+    def piece(points: Floats) -> Ints:
+        return np.searchsorted(offsets, boundary.tree.nearest(points)[2], side="right") - 1
+
+    lines = shapely.segmentize(lines, boundary.size / _FEWEST_SEGMENTS)
+    vertices, owner = shapely.get_coordinates(lines, return_index=True)
+    segments = np.stack([vertices[:-1], vertices[1:]], axis=1)[owner[:-1] == owner[1:]]
+    middles, xy = segments.mean(axis=1), _some(xy)
+    # The pieces of a bare line can run in either direction.
+    votes = np.bincount(piece(xy), np.sign(boundary.leftness(xy)), minlength=len(offsets))
+    own = boundary.leftness(middles) * votes[piece(middles)] > 0
+    return parts(shapely.line_merge(shapely.MultiLineString(list(segments[own]))), 1)

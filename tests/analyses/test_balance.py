@@ -39,7 +39,11 @@ def test_rows_are_the_outcome_tests(points, table):
     assert table["outcome"].tolist() == labels
     indicator = (points["kind"] == "y").astype(float).where(points["kind"].notna())
     for row, values in [(0, points["y"]), (3, indicator)]:
-        direct = geord.outcome_test(points.assign(v=values), "v", BORDER, **QUICK).to_frame()
+        direct = (
+            geord.outcome_test(points.assign(v=values), "v", BORDER, **QUICK)
+            .to_frame()
+            .dropna(axis=1)
+        )
         names = direct.columns.drop("outcome")
         assert table.loc[row, names].tolist() == direct.loc[0, names].tolist()
         assert table.loc[row, "std_dev"] == pytest.approx(values.std(ddof=0))
@@ -65,6 +69,18 @@ def test_summary_frame_and_figure(table):
     ]
     assert filled.get_xdata()[0] == table.loc[1, "estimate"] / table.loc[1, "std_dev"]
     assert table.plot(y="pvalue", ax=Figure().subplots()).lines[0].get_label() == "pvalue"
+
+
+def test_averages_are_signed_and_take_the_options_of_average_effect(points):
+    data, options = points.assign(low=-points["$ jumps $"]), {"draws": 399, "seed": 0, "donut": 10}
+    with recording(quiet=True):
+        table = geord.balance_test(data, ["one", "low", "y"], BORDER, test="average", **options)
+        direct = geord.average_effect(data, "low", BORDER, **options)
+    assert table.loc[1, ["estimate", "pvalue"]].tolist() == [direct.estimate, direct.pvalue]
+    assert table.loc[1, "conf_high"] < 0
+    assert "jump on average" in table.summary()
+    assert "jump on average" in table[:1].summary()
+    assert table.plot(Figure().subplots()).get_xlabel().startswith("Average jump")
 
 
 def test_thresholds_and_a_drawn_seed():

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import geord
 from geord.errors import TooFewDataError
-from geord.geometry.placebo_lines import Move, moved_line, moved_sides
+from geord.geometry.placebo_lines import Move, moved_line, moved_sides, shifted_line
 from tests.common import points
 from tests.scan_data import CRS, scatter, squares
 
@@ -102,7 +102,86 @@ def test_copies_that_cannot_be_tested_are_counted_and_left_out():
         geord.placebo_test(NULL[231:269], "y", BORDER, placebos=3, **QUICK)
 
 
+def test_the_rank_of_an_average_ignores_its_sign():
+    options = {"test": "average", "placebos": 6, "draws": 99, "seed": 0, "n_jobs": 1}
+    placebo = geord.placebo_test(JUMP.assign(y=-JUMP["y"]), "y", BORDER, **options)
+    copies = placebo.to_frame()
+    assert placebo.result.estimate < 0 < placebo.statistic
+    assert placebo.rank == 1
+    assert copies["corrected_estimate"].min() < 0 < copies["statistic"].min()
+    assert "Does the average jump in y stand out" in placebo.summary()
+
+
+def shifted(data, border=BORDER, shifts=(300, -500), **options):
+    options = {"test": "average", "draws": 199, "seed": 0, **options}
+    return geord.placebo_test(data, "y", border, shifts=shifts, **options)
+
+
+def test_shifted_lines_find_a_jump_where_it_is_and_never_the_real_one():
+    # A is treated and lies to the west. Each step is up towards the treated side.
+    east = NULL.geometry.x - BORDER.line.bounds[0]
+    steps = NULL.assign(y=NULL["y"] / 10 + 2 * (east < -500) + 1 * (east < 500))
+    lines = shifted(steps, shifts=500).to_frame()
+    assert lines["shift"].tolist() == [-500, 500]
+    np.testing.assert_allclose(lines["estimate"], [1, 2], atol=0.2)
+    assert lines["n_treated"].tolist() == [east.between(0, 500).sum(), (east < -500).sum()]
+    assert (lines["n_treated"] + lines["n_control"] == 250).all()
+
+    placebo = shifted(steps.assign(y=steps["y"] + 100 * steps["inside"]), shifts=[500, -500])
+    np.testing.assert_allclose(placebo.to_frame()["estimate"], lines["estimate"], rtol=1e-4)
+    assert "a jump is found at 2 of the 2 shifted lines" in placebo.summary()
+    ax = placebo.plot(ax=Figure().subplots())
+    assert sorted(x for dots in ax.lines if dots.get_marker() == "o" for x in dots.get_xdata()) == [
+        -500,
+        0,
+        500,
+    ]
+
+
+def test_a_shift_beyond_a_side_is_a_row_and_beyond_both_an_error():
+    with pytest.warns(geord.GeordWarning, match="2 of the 4 shifted lines had too few data"):
+        placebo = shifted(JUMP, shifts=[400, 1000], test="outcome", splits=2)
+    assert placebo.to_frame()["status"].tolist() == ["too few data", "ok", "ok", "too few data"]
+    assert "1,000 m into the control side: None of the line" in placebo.summary()
+    assert "2 of 4 lines" in placebo.plot(ax=Figure().subplots()).get_xlabel()
+    with pytest.raises(TooFewDataError, match="None of the 2 shifted lines"):
+        shifted(JUMP, shifts=5000)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shifted_line_keeps_its_distance_from_the_border_and_is_never_coast(seed):
+    rng = np.random.default_rng(seed)
+    bends = np.column_stack([rng.uniform(-2, 2, 9), np.linspace(-6, 6, 9)])
+    island = shapely.Point(0, 0).buffer(5).difference(shapely.Point(3, 0).buffer(0.4))
+    east = shapely.Polygon([*bends, (9, 6), (9, -6)])
+    border = geord.Border(island & east, island - east, tolerance=1e-6)
+    distance, xy = rng.uniform(0.3, 2), rng.uniform(-5, 5, (3000, 2))
+    bare = geord.Border.from_line(border.line, treated="side", tolerance=1e-6)
+    for side in (border.treated, border.control):
+        own = xy[shapely.contains_xy(side, *xy.T)]
+        away = shapely.distance(border.line, shapely.points(own))
+        # A bare line's side is an outline of points, which may reach over to the other side.
+        for boundary, area in ((border.boundary, side), (bare.boundary, island)):
+            line, beyond = shifted_line(boundary, distance, area, own)
+            probes = line.interpolate(np.linspace(0, 1, 200), normalized=True)
+            np.testing.assert_allclose(shapely.distance(border.line, probes), distance, rtol=0.02)
+            assert shapely.contains(side, probes).all()
+            assert not line.intersects(island.boundary)
+            clear = np.abs(away / distance - 1) > 0.02
+            assert (beyond == (away > distance))[clear].all()
+
+
 def test_errors():
+    for options, message in [
+        ({"shifts": []}, "from 1 to 500 distances"),
+        ({"shifts": [0]}, "shifts=0 must be a positive number"),
+        ({"shifts": "far"}, "shifts='far' must be"),
+        ({"placebos": 19}, "Give one of them"),
+        ({"fuzzy": "inside"}, "Take-up does not jump"),
+        ({"test": "density"}, "choose 'outcome' or 'average'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            shifted(NULL, **options)
     with pytest.raises(TypeError, match=r"needs a geord\.Border"):
         geord.placebo_test(NULL, "y", geord.Thresholds({"a": (">", 0), "b": (">", 0)}))
     with pytest.raises(ValueError, match="placebos=0 must be a whole number"):
