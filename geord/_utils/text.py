@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+# The classes of HTML that MathJax 2 and 3 leave alone.
+NO_MATHS = "tex2jax_ignore mathjax_ignore"
+
 
 def listing(values: Iterable[Any], word: str = "and", most: int = 10) -> str:
     """Some keys in a sentence."""
@@ -17,6 +20,6 @@ def listing(values: Iterable[Any], word: str = "and", most: int = 10) -> str:
 def without_maths(html: str) -> str:
     """HTML for a notebook, marked so that MathJax does not typeset what lies between two ``$``.
 
-    The text in it must be escaped already. The classes are those of MathJax 2 and 3.
+    The text in it must be escaped already.
     """
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+    return f'<div class="{NO_MATHS}">{html}</div>'

@@ -65,20 +65,27 @@ def write_text(method: str, table: Any, *args: Any, **options: Any) -> Any:
     return getattr(without_formulas(table), method)(*args, **options)
 
 
-def write_excel(table: Any, target: Any, *args: Any, **options: Any) -> None:
-    """`to_excel`, with each text stored as text. Only openpyxl can do so without adding ``'``."""
-    own = not isinstance(target, pd.ExcelWriter)
+def write_excel(table: Any, to_excel: Any, excel_writer: Any, *args: Any, **options: Any) -> None:
+    """Call the `to_excel` of a table or of its Styler, and store each text as text.
+
+    Only openpyxl can do so without adding ``'``, so it is the default for a table with formulas.
+    """
+    ours = texts(table)
+    if not any(map(is_formula, ours)):
+        to_excel(excel_writer, *args, **options)
+        return
+    own = not isinstance(excel_writer, pd.ExcelWriter)
     of_file = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
-    with pd.ExcelWriter(target, **of_file) if own else nullcontext(target) as writer:
+    if not any(of_file.values()) and not str(excel_writer).endswith(".ods"):
+        of_file["engine"] = "openpyxl"
+    with pd.ExcelWriter(excel_writer, **of_file) if own else nullcontext(excel_writer) as writer:
         if writer.engine != "openpyxl":
             write_text("to_excel", table, writer, *args, **options)
             return
-        pd.DataFrame(table).to_excel(writer, *args, **options)
-        ours = texts(table)
+        to_excel(writer, *args, **options)
         for row in writer.sheets[args[0] if args else options.get("sheet_name", "Sheet1")].rows:
             for cell in row:
-                # openpyxl takes "=1+1" for a formula, and "#N/A" for an error.
-                if cell.data_type in "fe" and cell.value in ours:
+                if cell.data_type == "f" and cell.value in ours:
                     cell.data_type, cell.quotePrefix = "s", True
 
 

@@ -7,11 +7,12 @@ them too. Otherwise those are ordinary frames and Series.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from geord._utils.text import without_maths
+from geord._utils.text import NO_MATHS, without_maths
 from geord.io.write_spreadsheets import is_formula, texts, write_excel, write_text
 
 
@@ -26,7 +27,7 @@ class _Writes:
 
     def to_excel(self, excel_writer: Any, *args: Any, **options: Any) -> None:
         """As in pandas, but text is stored as text, never as a formula."""
-        write_excel(self, excel_writer, *args, **options)
+        write_excel(self, super().to_excel, excel_writer, *args, **options)  # type: ignore[misc]
 
 
 class KeepsText(_Writes):
@@ -35,6 +36,15 @@ class KeepsText(_Writes):
     def _repr_html_(self) -> str | None:
         html = super()._repr_html_()  # type: ignore[misc]
         return html and without_maths(html)
+
+    @property
+    def style(self) -> Any:
+        """As in pandas, with the same care in its `to_excel` and in a notebook."""
+        styler = super().style  # type: ignore[misc]
+        if self._needs_care():
+            styler.to_excel = partial(write_excel, self, styler.to_excel)
+            styler.set_table_attributes(f'class="{NO_MATHS}"')
+        return styler
 
     def __getitem__(self, key: Any) -> Any:
         # geopandas sets the class of a slice without geometry back to DataFrame.

@@ -92,6 +92,15 @@ def test_the_users_own_formulas_in_a_workbook_stay_live(tmp_path):
     ]
 
 
+def test_a_styled_table_keeps_its_style_and_its_text(tmp_path):
+    pytest.importorskip("jinja2")
+    styled = scan()[["treated"]].style.map(lambda _: "font-weight: bold")
+    styled.to_excel(tmp_path / "book.xlsx", index=False)
+    cell = openpyxl.load_workbook(tmp_path / "book.xlsx").active["A2"]
+    assert (cell.value, cell.data_type, cell.font.bold) == ("=1+1", "s", True)
+    assert "mathjax_ignore" in styled._repr_html_()
+
+
 def test_csv_through_gdal_and_to_frame(tmp_path):
     scan().to_file(tmp_path / "scan.csv", GEOMETRY="AS_WKT")
     assert pd.read_csv(tmp_path / "scan.csv")["treated"][0] == "'=1+1"
