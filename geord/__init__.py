@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from geord.analyses.outcome import outcome_test
     from geord.analyses.placebo import placebo_test
     from geord.analyses.report import report
+    from geord.analyses.sample_raster import sample_raster
     from geord.analyses.scan import scan
     from geord.analyses.sensitivity import sensitivity
     from geord.border import Border
@@ -62,6 +63,7 @@ _HOMES = {
     "outcome_test": "geord.analyses.outcome",
     "placebo_test": "geord.analyses.placebo",
     "report": "geord.analyses.report",
+    "sample_raster": "geord.analyses.sample_raster",
     "scan": "geord.analyses.scan",
     "sensitivity": "geord.analyses.sensitivity",
 }
@@ -93,6 +95,7 @@ __all__ = [
     "outcome_test",
     "placebo_test",
     "report",
+    "sample_raster",
     "scan",
     "sensitivity",
 ]

@@ -20,6 +20,7 @@ from geord.io.columns import column, column_names, factorize, is_categorical, nu
 from geord.sample.assign_scores import place_scores
 from geord.sample.assign_sides import place
 from geord.sample.diagnostics import require_clusters
+from geord.sample.pixels import row_weights, weights_column, with_lost_pixels
 from geord.thresholds import Thresholds
 
 MAX_CATEGORIES = 200
@@ -61,9 +62,11 @@ def prepare(
     names = column_names(covariates)
     numbers = {
         role: numeric_column(data, name, role=role)
-        for role, name in (("outcome", outcome), ("take-up", fuzzy), ("weight", weights))
+        for role, name in (("outcome", outcome), ("take-up", fuzzy))
         if name is not None
     }
+    if (weights := weights_column(data, weights, density=outcome is None)) is not None:
+        numbers["weight"] = row_weights(data, weights)
     for role, name in (("outcome", outcome), ("take-up", fuzzy)):
         if name is not None and name in names:
             raise InputError(f"{name!r} is the {role}; take it out of covariates=.")
@@ -72,6 +75,7 @@ def prepare(
             f"{fuzzy!r} is both the outcome and fuzzy=. For the first stage, leave fuzzy= out."
         )
     placement = place_rows(data, border, support, density=outcome is None)
+    placement = with_lost_pixels(placement, data, border)
     if donut is not None and (donut := check_length("donut", donut, zero=True)):
         placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
     for role, values in numbers.items():

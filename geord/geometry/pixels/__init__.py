@@ -1,0 +1,1 @@
+"""The pixels of a raster beside a border, and their means over blocks."""
