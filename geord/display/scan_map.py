@@ -72,6 +72,7 @@ def _point_to_higher_sides(
 ) -> None:
     """Put an arrowhead on the middle of each line."""
     regions = districts.to_crs(borders.crs)
+    size = np.clip(100 / np.sqrt(len(borders) + 1), 8, 20)
     estimates = borders.get("corrected_estimate", borders["estimate"])
     for name, estimate, line, drawn in zip(
         borders["treated"], estimates, borders.geometry, lines, strict=True
@@ -87,16 +88,19 @@ def _point_to_higher_sides(
         # At right angles to the line as it is drawn, which the aspect stretches.
         turn = Affine2D().rotate(np.arctan2(y / aspect, x))
         head = MarkerStyle(Path([(0, -0.7), (1, 0), (0, 0.7), (0, -0.7)], closed=True))
-        look: dict[str, Any] = {"ms": 20, "mew": 0, "color": style.UP, "zorder": 5}
+        look: dict[str, Any] = {"ms": size, "mew": 0, "color": style.UP, "zorder": 5}
         ax.plot(*_middle(drawn)[0], marker=head.transformed(turn), **look)
 
 
 def _middle(line: shapely.Geometry) -> tuple[Floats, Floats]:
-    """The middle of the longest part, and a short step at right angles to it there."""
+    """A point near the middle where the line runs straight, and a short step across it there."""
     longest = max(shapely.get_parts(line), key=shapely.length)
-    spots = shapely.line_interpolate_point(longest, [0.48, 0.5, 0.52], normalized=True)
-    before, middle, after = shapely.get_coordinates(spots)
-    return middle, (after - before)[::-1] * [-1, 1]
+    shares = np.add.outer([0.5, 0.4, 0.6, 0.3, 0.7], [-0.08, 0, 0.08]).ravel()
+    spots = shapely.line_interpolate_point(longest, shares, normalized=True)
+    before, middle, after = shapely.get_coordinates(spots).reshape(-1, 3, 2).swapaxes(0, 1)
+    chords = np.hypot(*(after - before).T)
+    best = np.argmax(chords >= 0.97 * chords.max())
+    return middle[best], (after - before)[best, ::-1] * [-0.2, 0.2]
 
 
 def _corners(lines: np.ndarray, backdrop: Any) -> Floats:
