@@ -1,6 +1,7 @@
-"""How often balance_test, placebo_test and sensitivity reject at 5% when nothing jumps.
+"""How often balance_test, placebo_test and sensitivity reject at 5% where nothing jumps.
 
-    python benchmarks/checks.py [--design lucas|simulated|paper] [--reps 200] [--save PATH]
+    python benchmarks/checks.py [--design lucas|simulated|paper] [--tests outcome average]
+        [--reps 200] [--save PATH]
 
 Every rate should be at most 0.07, and comes with its Monte Carlo error. Replication i is the same
 whatever --reps is, so with --save a study can be stopped, resumed and extended.
@@ -9,6 +10,7 @@ whatever --reps is, so with --save a study can be stopped, resumed and extended.
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import sys
 from functools import partial
@@ -25,6 +27,7 @@ from geord.batch.parallel import as_finished
 from geord.errors import TooFewDataError, recording
 
 LEVEL, BOUND = 0.05, 0.07
+TESTS = ["outcome", "average"]
 DESIGNS = {
     "lucas": designs.placebo,
     "simulated": partial(designs.simulated, n=1000),
@@ -61,14 +64,30 @@ def placebo(draw: designs.Draw, rng: np.random.Generator, *, placebos: int, **op
     }
 
 
+def shifts(draw: designs.Draw, rng: np.random.Generator, **options) -> dict[str, float]:
+    """Lines at the lower quartile and the median of the rows' distances, beside a real jump."""
+    located = geord.locate(draw.points, draw.border)
+    jump = 3 * located["y"].std() * located["treated"].astype(float)
+    points = draw.points.assign(y=located["y"] + jump)
+    distances = located["distance"].abs().quantile([0.25, 0.5]).tolist()
+    placebo = geord.placebo_test(points, "y", draw.border, shifts=distances, draws=399, **options)
+    lines = placebo.to_frame()
+    tested = lines[lines["status"] == "ok"]
+    return {
+        "one shifted line": float((tested["pvalue"] <= LEVEL).mean()),
+        "any of 4 lines, adjusted": float(tested["pvalue_adjusted"].min() <= LEVEL),
+        "(share of lines not tested)": 1 - len(tested) / len(lines),
+    }
+
+
 def sensitivity(draw: designs.Draw, rng: np.random.Generator, **options) -> dict[str, float]:
     """The default grid. A combination that cannot be tested does not count towards its rate."""
     table = geord.sensitivity(draw.points, "y", draw.border, draws=199, **options)
     chosen = table.loc[table["chosen"], "bandwidth"].item()
     rejected = (table["pvalue"] <= LEVEL).astype(float).where(table["status"] == "ok")
     groups = {
-        "bandwidth {:g} x chosen": (4 * table["bandwidth"] / chosen).round() / 4,
-        "donut {:g} x chosen": (20 * table["donut"] / chosen).round() / 20,
+        "bandwidth {:g} x chosen": (20 * table["bandwidth"] / chosen).round() / 20,
+        "donut {:g} x chosen": (table["donut"] / chosen).round(2),
     }
     rates = {"all 15 combinations": rejected.mean()}
     for label, key in groups.items():
@@ -76,7 +95,7 @@ def sensitivity(draw: designs.Draw, rng: np.random.Generator, **options) -> dict
     return rates
 
 
-CHECKS = {"balance": balance, "placebo": placebo, "sensitivity": sensitivity}
+CHECKS = {"balance": balance, "placebo": placebo, "shifts": shifts, "sensitivity": sensitivity}
 
 
 def replicate(task: dict) -> dict[str, float]:
@@ -110,6 +129,7 @@ def main() -> None:
     add = parser.add_argument
     add("--design", choices=DESIGNS, default="lucas")
     add("--checks", choices=CHECKS, nargs="+", default=list(CHECKS))
+    add("--tests", choices=TESTS, nargs="+", default=TESTS)
     add("--reps", type=int, default=200)
     add("--placebos", type=int, default=19)
     add("--seed", type=int, default=0)
@@ -117,10 +137,12 @@ def main() -> None:
     add("--save", type=Path, help="keep replications here; delete it when geord changes")
     args = parser.parse_args()
 
-    print("| Check | Design | Rejections at 5% | Rate | Monte Carlo error | Replications | |")
-    print("|---|---|---|---|---|---|---|")
-    for check in args.checks:
-        options = {"placebos": args.placebos} if check == "placebo" else {}
+    print(
+        "| Check | Test | Design | Rejections at 5% | Rate | Monte Carlo error | Replications | |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for check, test in itertools.product(args.checks, args.tests):
+        options = {"test": test, **({"placebos": args.placebos} if check == "placebo" else {})}
         shared = {"check": check, "design": args.design, "seed": args.seed, "options": options}
         tasks = [{**shared, "rep": rep} for rep in range(args.reps)]
         for name, rates in pd.DataFrame(run(tasks, args.save, args.jobs)).items():
@@ -128,7 +150,7 @@ def main() -> None:
                 continue
             over = f"above {BOUND}" if rates.mean() > BOUND and not name.startswith("(") else ""
             cells = f"{rates.mean():.3f} | {rates.sem():.3f} | {rates.count()} | {over}"
-            print(f"| {check} | {args.design} | {name} | {cells} |", flush=True)
+            print(f"| {check} | {test} | {args.design} | {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,23 +1,28 @@
-"""Both tests and the average effect, written as one HTML page."""
+"""The analyses of one border and their checks, written as one HTML page."""
 
 from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from geord._utils.validation import whole_number
 from geord.analyses.average import average_effect
+from geord.analyses.balance import balance_test
 from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
-from geord.batch.repeated_tests import options_of
+from geord.analyses.placebo import MAX_PLACEBOS, check_shifts
+from geord.batch.repeated_tests import given, options_of
+from geord.batch.report_checks import Analysis, Checks
 from geord.border import Border
-from geord.errors import InputError, InputTypeError, TooFewDataError, recording, warn
+from geord.errors import InputError, InputTypeError, TooFewDataError, option, recording, warn
+from geord.io.columns import column, column_names
 from geord.io.write import check_writable, write_page
-from geord.methods.options import check_settings
+from geord.methods.options import Method, check_settings
 from geord.results.result import Result
 from geord.thresholds import Thresholds
 
@@ -30,60 +35,163 @@ def report(
     border: Border | Thresholds,
     *,
     output: str | os.PathLike[str] = "report.html",
+    checks: bool = True,
+    balance: Sequence[str] | str | None = None,
+    shifts: Sequence[float] | float | None = None,
+    placebos: int = 0,
     support: Any = None,
+    method: Method = "spatial",
+    covariates: Sequence[str] | str | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    bandwidth: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Path:
-    """Run the outcome test, the average effect and the density test, and write them as one page.
+    """Analyse one border, check the answer, and write it all as a paper's appendix.
 
-    The page holds their summaries, figures, warnings and settings, and the software's versions,
-    and needs no network. If an analysis cannot run on these data, the page and a warning say why,
-    and the others are kept.
+    The page holds the outcome test, the average effect and the density test; covariate balance,
+    sensitivity to the bandwidth and to a donut, and placebo borders, each for the average effect
+    and for the outcome test; the smallest jump that could have been detected; a description of
+    the methods with this run's settings; and the references. It is one file that needs no
+    network. If a part cannot run on these data, the page says why and keeps the rest.
 
     Parameters
     ----------
-    data, outcome, border
-        As in `outcome_test`.
-    output
+    data : GeoDataFrame or DataFrame
+        The points, or the scores if `border` is a `Thresholds`. It is not changed.
+    outcome : str
+        The column to analyse.
+    border : Border or Thresholds
+        Where treatment changes.
+    output : str or path, default "report.html"
         The HTML file to write. One that exists is replaced, but only by a complete page.
-    support
-        As in `density_test`, which alone uses it.
-    **options
-        Any option of `outcome_test`, `average_effect` or `density_test`. Each goes to those that
-        take it, and one `seed` serves all three.
+    checks : bool, default True
+        False leaves out balance, sensitivity and placebos, which take most of the time.
+    balance : str or list of str, optional
+        The columns to test for balance. The default is `covariates`, without any that has more
+        than five categories.
+    shifts : float or list of float, optional
+        The distances, in metres, at which placebo borders are put into each side. The default is
+        the median distance of the rows within the bandwidth, on the side where that is smaller,
+        and half of it.
+    placebos : int, default 0
+        How many random copies of the border to rank it among as well, as in `placebo_test`. A
+        p-value of 0.05 needs at least 19.
+    support : shapely geometry, GeoSeries or GeoDataFrame, optional
+        Where points can be, for the density test alone; see `density_test`.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        How the p-values are found; see `outcome_test`.
+    covariates : str or list of str, optional
+        Columns whose linear effect on the outcome is removed.
+    cluster : str, optional
+        A column that groups rows whose errors are correlated.
+    weights : str, optional
+        A column of sampling weights.
+    bandwidth : float, optional
+        How far from the border rows count, in metres. By default each analysis chooses its own.
+    draws : int, optional
+        The most bootstrap draws for one test; 1,999 by default.
+    seed : int, optional
+        Makes the page repeatable. Without one, a seed is drawn and shown on the page.
+    n_jobs : int, optional
+        Cores to use; all by default. It never changes the result.
+    progress : bool, optional
+        Whether to show progress bars. By default, on long work in a terminal or notebook.
+    **options : dict
+        Any other option of `outcome_test`, `average_effect` or `density_test`, such as `donut`
+        or `fuzzy`. Each goes to the analyses that take it, and to their checks.
 
     Returns
     -------
-    Path
+    pathlib.Path
         The file written.
+
+    See Also
+    --------
+    balance_test, sensitivity, placebo_test : The checks, as tables and figures of your own.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv:2602.03819.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, geord
+    >>> sales, towns = geord.datasets.synthetic_towns(300)
+    >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "appendix.html")
+    ...     geord.report(sales, "log_price", border, output=page, checks=False, seed=0).name
+    'appendix.html'
     """
     from geord.display.html_report import HEADINGS, render
 
     check_writable(output)
-    seed = check_settings(seed=options.get("seed")).seed
-    shares = _share_out({**options, "seed": seed, "support": support})
-    answers: dict[str, Result | str] = {}
-    failures: list[InputError] = []
+    columns, distances = column_names(balance), check_shifts(shifts)
+    copies = whole_number("placebos", placebos, 0, MAX_PLACEBOS)
+    if not checks and (columns or distances or copies):
+        raise InputError(
+            f"{option('balance')}, {option('shifts')} and {option('placebos')} are for the checks, "
+            "which are switched off. Leave them out, or run the checks."
+        )
+    for name in columns if isinstance(data, pd.DataFrame) else ():
+        column(data, name, role="balance")
+    options |= {"support": support, "covariates": covariates, "cluster": cluster}
+    options |= {"weights": weights, "bandwidth": bandwidth, "draws": draws, "n_jobs": n_jobs}
+    seed = check_settings(seed=seed).seed
+    shares = _share_out(given(method=method, seed=seed, progress=progress, **options))
+
     with recording() as warnings:
-        for analysis, keywords in zip(_ANALYSES, shares, strict=True):
-            arguments = (data, border) if analysis is density_test else (data, outcome, border)
-            try:
-                answers[analysis.__name__] = analysis(*arguments, **keywords)
-            except InputError as error:
-                # A mistake in the call stops at the first analysis. What stops only the density
-                # test, which comes last, is the lack of a usable support.
-                if not (isinstance(error, TooFewDataError) or analysis is density_test):
-                    raise
-                answers[analysis.__name__] = str(error)
-                failures.append(error)
-        if len(failures) == len(_ANALYSES):
-            raise failures[0]
+        answers = _analyse(data, outcome, border, shares)
         for name, answer in answers.items():
             if isinstance(answer, str):
                 warn(f"The report has no {HEADINGS[name].lower()}. {answer}")
+    found = {}
+    if checks:
+        analyses = [
+            Analysis(test, function, keywords, answers[function.__name__])
+            for test, function, keywords in (
+                ("average", average_effect, shares[1]),
+                ("outcome", outcome_test, shares[0]),
+            )
+        ]
+        runner = Checks(data, outcome, border, analyses)
+        found = {
+            "balance": runner.balance(balance_test, columns),
+            "sensitivity": runner.sensitivity(),
+            "placebos": runner.placebos(distances, copies),
+        }
     # The border's own warnings were given when it was made.
     notes = list(dict.fromkeys([*border.warnings, *warnings]))
-    write_page(render(str(outcome), _describe(border), answers, notes), output)
+    write_page(render(str(outcome), _describe(border), answers, found, notes), output)
     return Path(output).expanduser()
+
+
+def _analyse(
+    data: pd.DataFrame, outcome: str, border: Border | Thresholds, shares: list[dict[str, Any]]
+) -> dict[str, Result | str]:
+    """Each analysis's result, or the reason that it has none."""
+    answers: dict[str, Result | str] = {}
+    failures: list[InputError] = []
+    for analysis, keywords in zip(_ANALYSES, shares, strict=True):
+        arguments = (data, border) if analysis is density_test else (data, outcome, border)
+        try:
+            answers[analysis.__name__] = analysis(*arguments, **keywords)
+        except InputError as error:
+            # A mistake in the call stops at the first analysis. What stops only the density
+            # test, which comes last, is the lack of a usable support.
+            if not (isinstance(error, TooFewDataError) or analysis is density_test):
+                raise
+            answers[analysis.__name__] = str(error)
+            failures.append(error)
+    if len(failures) == len(_ANALYSES):
+        raise failures[0]
+    return answers
 
 
 def _share_out(options: dict[str, Any]) -> list[dict[str, Any]]:
@@ -92,7 +200,7 @@ def _share_out(options: dict[str, Any]) -> list[dict[str, Any]]:
     known = sorted(set().union(*taken))
     for name in options:
         if name not in known:
-            close = difflib.get_close_matches(name, [*known, "output"], 1)
+            close = difflib.get_close_matches(name, [*known, *options_of(report)], 1)
             hint = f"Did you mean {close[0]}=?" if close else f"It takes {', '.join(known)}."
             raise InputTypeError(f"report() has no option {name}=. {hint}")
     shares = [{name: options[name] for name in names & set(options)} for names in taken]

@@ -49,7 +49,7 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def options_of(test: Callable[..., Result]) -> list[str]:
+def options_of(test: Callable[..., Any]) -> list[str]:
     """The names of a test's keyword-only options."""
     return [p.name for p in inspect.signature(test).parameters.values() if p.kind is p.KEYWORD_ONLY]
 

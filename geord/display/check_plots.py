@@ -15,6 +15,7 @@ from geord.design import LEVEL
 from geord.display import map_elements, style
 from geord.display.check_summaries import (
     centres,
+    is_papers,
     is_signed,
     plain_length,
     show_pvalues,
@@ -114,7 +115,7 @@ def _plot_shifts(placebo: PlaceboResult, ax: Axes | None) -> Axes:
     style.label(ax, name, f"{_jump(table)} in {what}, with 95% interval")
     own = Line2D([], [], color=style.UP, lw=2, label="The real border (p not adjusted)")
     sides = map_elements.side_keys(placebo.result.plot_data.side_names)
-    style.legend(ax, [*_keys("adjusted p", table), own, *sides], 2)
+    style.legend(ax, [*_keys("adjusted p", table), own, *sides], 3)
     return ax
 
 
@@ -186,8 +187,7 @@ def _intervals(
 
 def _jump(table: pd.DataFrame) -> str:
     name = "Average jump" if is_signed(table) else "Mean absolute jump"
-    plain = np.allclose(centres(table), table["estimate"], atol=0, equal_nan=True)
-    return name if plain else f"Bias-corrected {name.lower()}"
+    return f"Bias-corrected {name.lower()}" if is_papers(table) else name
 
 
 def _keys(pvalue: str, table: pd.DataFrame) -> list[Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,14 @@ if TYPE_CHECKING:
 
 _WIDTH = 92
 _MOST_ROWS_NAMED = 4
+
+
+class Check(NamedTuple):
+    """One check of a report. `answer` is its table or `PlaceboResult`, or why it has none."""
+
+    subject: str
+    answer: Any
+    notes: Sequence[str] = ()
 
 
 class Account(NamedTuple):
@@ -85,8 +93,9 @@ def sensitivity_account(table: pd.DataFrame) -> Account:
     elif len(tested):
         estimates = centres(tested) if signed else tested["estimate"]
         verdict = (
-            f"{jump} is found at the 5% level in {found.sum()} of the {len(tested)} combinations "
-            f"tested, with estimates from {number(estimates.min())} to {number(estimates.max())}."
+            f"{jump} is found at the 5% level in {found.sum() or 'none'} of the {len(tested)} "
+            f"combinations tested, with estimates from {number(estimates.min())} to "
+            f"{number(estimates.max())}."
         )
         if signed and estimates[found].min() < 0 < estimates[found].max():
             verdict += " The jumps found do not all have the same sign."
@@ -190,6 +199,11 @@ def is_signed(table: pd.DataFrame) -> bool:
     return "analysis" in table and bool((table["analysis"] == "average_effect").any())
 
 
+def is_papers(table: pd.DataFrame) -> bool:
+    """Whether it was made with ``method="paper"``."""
+    return "method" in table and bool((table["method"] == "paper").any())
+
+
 def centres(table: pd.DataFrame) -> pd.Series:
     """The estimates on which the intervals and the p-values rest."""
     return table.get("corrected_estimate", table["estimate"])
@@ -228,7 +242,7 @@ def _estimates(table: pd.DataFrame, signed: bool) -> dict[str, pd.Series]:
 
     estimate, corrected = show(table["estimate"]), show(centres(table))
     shown = {"average jump" if signed else "absolute jump": estimate}
-    # The interval and the p-value rest on this, which can be far from the estimate.
+    # The interval and the p-value rest on the second, which can be far from the first.
     if not corrected.equals(estimate):
         shown["corrected"] = corrected
     interval = show(table["conf_low"]) + " to " + show(table["conf_high"])

@@ -1,23 +1,24 @@
-"""Several results as one HTML page that needs nothing outside itself."""
+"""The analyses and their checks as one HTML page that needs nothing outside itself."""
 
 from __future__ import annotations
 
-import base64
-import io
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 from matplotlib.figure import Figure
 
 from geord._utils.units import Ruler
 from geord._version import __version__
-from geord.display import summary
+from geord.display import html_checks, methods_text, summary
+from geord.display import html_elements as html
+from geord.display.check_summaries import Check
 from geord.display.result_figure import draw_figure
 from geord.display.style import asset
 
@@ -38,32 +39,40 @@ def render(
     outcome: str,
     description: str,
     answers: dict[str, Result | str],
+    checks: dict[str, list[Check]],
     warnings: Sequence[str],
 ) -> str:
     """The page. `description` is of the border.
 
-    `answers` holds each analysis's result, or the reason that it has none.
+    `answers` holds each analysis's result, or the reason that it has none. `checks` holds
+    those of each kind in `html_checks.KINDS`, or is empty.
     """
     results = {name: answer for name, answer in answers.items() if not isinstance(answer, str)}
     heading = escape(f"Jumps at the border: {outcome}")
+    paragraphs, references = methods_text.describe(results, checks)
+    titles = {
+        **{name: HEADINGS[name] for name in answers},
+        **{name: html_checks.KINDS[name].heading for name in checks},
+        "methods": "Methods",
+        "references": "References",
+        "settings": "Settings",
+    }
+    links = " ".join(f'<a href="#{name}">{title}</a>' for name, title in titles.items())
+    closing = {
+        "methods": [html.paragraph(text) for text in paragraphs],
+        "references": [html.paragraph(text, "reference") for text in references],
+        "settings": [_settings(results), "<h3>Versions</h3>", html.paragraph(_versions())],
+    }
     body = [
         f"<h1>{heading}</h1>",
-        _paragraph(description, "aside"),
-        _overview(answers),
-        _paragraph(
-            "The tests look for a jump anywhere along the border, up or down; in the average, "
-            "opposite jumps cancel. A jump in the density of points suggests sorting, or some "
-            "other difference between the sides, and is a reason not to read a jump in the outcome "
-            "as an effect of treatment. The p-values are not adjusted for one another.",
-            "aside",
-        ),
+        html.paragraph(description, "aside"),
+        f"<nav>{links}</nav>",
+        *_overview(answers, checks),
         "<h2>Warnings</h2>",
-        *([_paragraph(text, "warning") for text in warnings] or [_paragraph("None.")]),
-        *(_section(name, answer) for name, answer in answers.items()),
-        "<h2>Settings</h2>",
-        _settings(results),
-        "<h2>Versions</h2>",
-        _paragraph(_versions()),
+        *([html.paragraph(text, "warning") for text in warnings] or [html.paragraph("None.")]),
+        *(html.section(name, titles[name], _analysis(answer)) for name, answer in answers.items()),
+        *(html_checks.section(name, found, warnings) for name, found in checks.items()),
+        *(html.section(name, titles[name], parts) for name, parts in closing.items()),
     ]
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -74,55 +83,49 @@ def render(
     )
 
 
-def _paragraph(text: str, kind: str = "") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>' if kind else f"<p>{escape(text)}</p>"
-
-
-def _table(rows: Iterable[Sequence[str]], head: Sequence[str] = ()) -> str:
-    """A table of text, whose first column labels the rows."""
-    top = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in head)
-    body = "".join(
-        f'<tr><th scope="row">{escape(first)}</th>'
-        + "".join(f"<td>{escape(cell)}</td>" for cell in rest)
-        + "</tr>\n"
-        for first, *rest in rows
-    )
-    top = top and f"<thead><tr>{top}</tr></thead>"
-    kind = "table grid" if head else "table"
-    return f'<div class="{kind}"><table>{top}<tbody>\n{body}</tbody></table></div>'
-
-
-def _overview(answers: dict[str, Result | str]) -> str:
+def _overview(answers: dict[str, Result | str], checks: dict[str, list[Check]]) -> list[str]:
     rows = [
-        (HEADINGS[name], f"{answer.pvalue:.3g}", summary.verdict(answer))
+        (HEADINGS[name], _estimate(answer), f"{answer.pvalue:.3g}", summary.verdict(answer))
         if not isinstance(answer, str)
-        else (HEADINGS[name], "none", "Could not be run; see below.")
+        else (HEADINGS[name], "", "", "Could not be run; see below.")
         for name, answer in answers.items()
     ]
-    return _table(rows, ("Analysis", "p-value", "Finding"))
+    checked = [row for name, found in checks.items() for row in html_checks.overview(name, found)]
+    return [
+        html.table(rows, ("Analysis", "Estimate (s.e.)", "p-value", "Finding"), "overview"),
+        html.paragraph(
+            "The two tests look for a jump anywhere along the border, up or down, and estimate its "
+            "absolute size. The average effect is treated minus control, so opposite jumps cancel. "
+            "A jump in the density of points suggests sorting, or some other difference between "
+            "the sides, and is a reason not to read a jump in the outcome as an effect of "
+            "treatment. These three p-values are not adjusted for one another.",
+            "aside",
+        ),
+        html.table(checked, ("Check", "Of", "Finding"))
+        if checked
+        else html.paragraph("Balance, sensitivity and placebos were switched off.", "aside"),
+    ]
 
 
-def _section(name: str, answer: Result | str) -> str:
-    parts = [f'<section id="{name}">', f"<h2>{HEADINGS[name]}</h2>"]
+def _estimate(result: Result) -> str:
+    return f"{summary.number(result.estimate)} ({summary.number(result.std_error)})"
+
+
+def _analysis(answer: Result | str) -> list[str]:
     if isinstance(answer, str):
-        parts.append(_paragraph(f"Could not be run. {answer}", "warning"))
-    else:
-        question, verdict = escape(summary.title(answer)), escape(summary.verdict(answer))
-        parts.append(f"<p><strong>{question}</strong><br>{verdict}</p>")
-        parts += [_table(summary.facts(answer)), _figure(answer), _profile(answer)]
-    return "\n".join([*parts, "</section>"])
+        return [html.paragraph(f"Could not be run. {answer}", "warning")]
+    return [
+        html.finding(summary.title(answer), summary.verdict(answer)),
+        html.table(summary.facts(answer)),
+        _figure(answer),
+        _profile(answer),
+    ]
 
 
 def _figure(result: Result) -> str:
     # A bare Figure needs no screen, and leaves nothing behind in pyplot.
-    figure, image = draw_figure(result, Figure()), io.BytesIO()
-    figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
-    data = base64.b64encode(image.getvalue()).decode()
-    return (
-        f'<figure><img alt="{escape(summary.title(result))} The panels are described below." '
-        f'src="data:image/png;base64,{data}">\n'
-        f"<figcaption>{escape(_caption(result))}</figcaption></figure>"
-    )
+    alt = f"{summary.title(result)} The panels are described below."
+    return html.picture(draw_figure(result, Figure()), alt, _caption(result))
 
 
 def _caption(result: Result) -> str:
@@ -142,25 +145,27 @@ def _caption(result: Result) -> str:
 
 
 def _profile(result: Result) -> str:
-    table = result.profile.drop(columns="geometry", errors="ignore")
-    table = table.drop(columns=["std_error", "no_evidence"]).dropna(axis=1, how="all")
+    note = "Stretches with too little data have no jump."
+    table = _along_the_border(result.profile.drop(columns="no_evidence"), result, note)
+    return f"<details><summary>The profile, stretch by stretch</summary>{table}</details>"
+
+
+def _along_the_border(table: pd.DataFrame, result: Result, note: str) -> str:
+    table = table.drop(columns=["geometry", "std_error"], errors="ignore").dropna(axis=1, how="all")
     rows = [[_cell(value) for value in row] for row in table.itertuples(index=False)]
-    unit = Ruler.of(result.plot_data.units, 0).name
-    note = f"Lengths are in {unit}. " if unit else ""
-    return (
-        "<details><summary>The profile, stretch by stretch</summary>"
-        + _paragraph(f"{note}Stretches with too little data have no jump.", "aside")
-        + _table(rows, [str(name) for name in table.columns])
-        + "</details>"
-    )
+    if unit := Ruler.of(result.plot_data.units, 0).name:
+        note += f" Lengths are in {unit}."
+    if result.outcome is None:
+        note += f" Jumps are in {result.plot_data.density_unit}."
+    return html.paragraph(note, "aside lead") + html.table(rows, [str(name) for name in table])
 
 
 def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, float):
-        return "" if np.isnan(value) else summary.number(value)
-    return f"{value:,}"
+    return summary.number(value) if isinstance(value, float) else str(value)
 
 
 def _settings(results: dict[str, Result]) -> str:
@@ -175,7 +180,7 @@ def _settings(results: dict[str, Result]) -> str:
         ]
         if any(cells):
             rows.append([option, *(cell or "not used" for cell in cells)])
-    return _table(rows, ["Option", *(HEADINGS[name] for name in results)])
+    return html.table(rows, ["Option", *(HEADINGS[name] for name in results)])
 
 
 def _versions() -> str:

@@ -8,10 +8,11 @@ import pytest
 
 import geord
 from geord.cli import main
-from geord.display import html_report, summary
+from geord.display import check_summaries, html_checks, html_report, summary
 from tests import display_cases as cases
-from tests.display_cases import QUICK
 
+CHECKED = {**cases.QUICK, "splits": 1}
+QUICK = {**cases.QUICK, "checks": False}
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
@@ -19,11 +20,13 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.links, self.parts = set(), [], []
+        self.ids = set()
         self.feed(Path(path).read_text(encoding="utf-8"))
         self.text = "|".join(self.parts)
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
+        self.ids |= {value for name, value in attrs if name == "id"}
         self.links += [value for name, value in attrs if name in ("src", "href")]
 
     def handle_data(self, data):
@@ -40,38 +43,98 @@ def drawn(monkeypatch):
         return ""
 
     monkeypatch.setattr(html_report, "_figure", note)
+    monkeypatch.setattr(html_checks, "_figure", lambda *_: "")
     return results
 
 
 def test_the_page_is_complete_offline_and_keeps_names_as_text(tmp_path):
     sales, border = cases.oddly_named()
     figures = plt.get_fignums()
-    path = sales.geord.report(cases.OUTCOME, border, output=str(tmp_path / "r.html"), **QUICK)
+    sales, options = (
+        sales.rename(columns={"age": cases.CONTROL}),
+        {"balance": cases.CONTROL, **cases.QUICK},
+    )
+    path = sales.geord.report(cases.OUTCOME, border, output=str(tmp_path / "r.html"), **options)
     assert list(tmp_path.iterdir()) == [path]
     assert plt.get_fignums() == figures
     found = Page(path)
-    assert all(link.startswith("data:") for link in found.links)
+    assert all(link.startswith(("data:", "#")) for link in found.links)
+    assert {link[1:] for link in found.links if link[0] == "#"} == found.ids
     assert not re.search(r"url\(|@import", found.text)
     images = [
         base64.b64decode(link.partition(",")[2]) for link in found.links if "png" in link[:20]
     ]
-    assert [image[:4] for image in images] == [b"\x89PNG"] * 3
+    assert [image[:4] for image in images] == [b"\x89PNG"] * 9
     assert not found.tags & {"script", "b", "i"}
     for text in (cases.TREATED, cases.CONTROL, cases.OUTCOME, f"geord {geord.__version__}"):
         assert text in found.text
     for alone in (
-        geord.outcome_test(sales, cases.OUTCOME, border, **QUICK),
-        geord.average_effect(sales, cases.OUTCOME, border, **QUICK),
-        geord.density_test(sales, border, **QUICK),
+        geord.outcome_test(sales, cases.OUTCOME, border, **cases.QUICK),
+        geord.average_effect(sales, cases.OUTCOME, border, **cases.QUICK),
+        geord.density_test(sales, border, **cases.QUICK),
     ):
         assert "|".join(map("|".join, summary.facts(alone))) in found.text
 
 
+def cells(account):
+    return "|".join(cell for row in account.table.astype(str).to_numpy() for cell in row if cell)
+
+
+@pytest.mark.filterwarnings("ignore::geord.GeordWarning")
+def test_the_checks_are_those_that_the_functions_give(tmp_path, drawn):
+    sales, border = cases.towns(600)
+    sales = sales.assign(month=(sales.index % 12).astype(str))
+    covariates = ["age", "month"]
+    options = {"covariates": covariates, "shifts": [700], "placebos": 2, "donut": 10, **CHECKED}
+    text = Page(geord.report(sales, "price", border, output=tmp_path / "r", **options)).text
+    alone = {"test": "average", "donut": 10, **cases.QUICK}
+    balance = geord.balance_test(sales, ["age"], border, **alone)
+    assert cells(check_summaries.balance_account(balance)) in text
+    alone["covariates"] = covariates
+    widths = geord.sensitivity(sales, "price", border, **alone)
+    for row in check_summaries.sensitivity_account(widths).table.to_numpy():
+        assert "|".join(cell for cell in row if cell and cell != "ok") in text
+    shifted = geord.placebo_test(sales, "price", border, shifts=700, **alone)
+    assert cells(check_summaries.placebo_account(shifted)) in text
+    assert text.count("stand out among moved copies") == 2
+    assert "the p-value cannot fall below" in text
+    assert "month has more than 5 categories" in text
+
+    methods, references = text.rpartition("|Methods|")[2].split("|References|")
+    for fact in ("linearly for age and month", "run 700 m into", "extends 10 m", "among 2 copies"):
+        assert fact in methods
+    assert (
+        f"{drawn['outcome_test'].n_treated} observations on the treated side (Eastmere)" in methods
+    )
+    assert "and 1 random split." in methods
+    years = [
+        set(re.findall(pattern, part))
+        for pattern, part in ((r"[ .a-z] (\d{4})\)", methods), (r"\((\d{4})\)", references))
+    ]
+    assert years[0] == years[1] > {"2026", "1979"}
+    assert "Anderson" not in references
+
+
+def test_a_check_that_cannot_run_is_said_so_and_stops_nothing(tmp_path, drawn, monkeypatch):
+    def broken(*_):
+        raise FloatingPointError("overflow")
+
+    monkeypatch.setattr("geord.batch.report_checks.Grid.run", broken)
+    frame, rule = cases.scores(2, n=500)
+    text = Page(geord.report(frame, "y", rule, output=tmp_path / "r", **CHECKED)).text
+    assert len(drawn) == 3
+    assert "Not run. There are no covariates to test. Name some with balance=." in text
+    assert text.count("Not run. FloatingPointError: overflow") == 2
+    assert "Not run. Placebo borders are moved across a map" in text
+    assert not re.search("Holm|Barreca|Imbens", text)
+
+
 def test_options_go_to_the_analyses_that_take_them(tmp_path, drawn):
-    sales, border = cases.towns()
+    sales, border = cases.towns(600)
     sales = sales.assign(took=sales.geord.locate(border)["treated"].astype(float))
     support = sales.union_all().convex_hull.buffer(-200)
     options = {"covariates": ["age"], "donut": 20, "folds": 3, "fuzzy": "took", "draws": 99}
+    options["splits"] = 1
     path = geord.report(sales, "price", border, output=tmp_path / "r", support=support, **options)
     text = Page(path).text
     for row in (
@@ -82,6 +145,8 @@ def test_options_go_to_the_analyses_that_take_them(tmp_path, drawn):
         assert row in text
     assert list(drawn["outcome_test"].left_out) == ["inside the donut"]
     assert list(drawn["density_test"].left_out) == ["outside the support"]
+    assert "Not run" not in text
+    assert "not divided by take-up" in text
     (seed,) = {result.settings["seed"] for result in drawn.values()}
     assert f"seed|{seed}|{seed}|{seed}" in text
 
@@ -111,17 +176,20 @@ def test_a_line_with_no_support_loses_only_the_density_test(tmp_path, drawn):
 def test_a_constant_outcome_keeps_the_density_test(tmp_path, drawn):
     frame, rule = cases.scores(3)
     with pytest.warns(geord.GeordWarning, match="is constant"):
-        path = geord.report(frame.assign(y=1), "y", rule, output=tmp_path / "r.html", **QUICK)
+        path = geord.report(frame.assign(y=1), "y", rule, output=tmp_path / "r.html", **CHECKED)
     assert list(drawn) == ["density_test"]
+    assert "The analysis that it checks could not be run" in Page(path).text
     assert "Treated if pop < 30000" in Page(path).text
 
 
 @pytest.mark.usefixtures("drawn")
 def test_a_warning_is_given_once_and_is_on_the_page(tmp_path):
-    sales, border = cases.towns()
+    sales, border = cases.towns(600)
     sales = sales.assign(ward=sales["age"] % 20)
     with pytest.warns(geord.GeordWarning) as caught:
-        path = geord.report(sales, "price", border, output=tmp_path / "r", cluster="ward", **QUICK)
+        path = geord.report(
+            sales, "price", border, output=tmp_path / "r", cluster="ward", **CHECKED
+        )
     messages = [str(warning.message) for warning in caught]
     assert sum("Only 20 clusters" in message for message in messages) == 1
     assert all(Page(path).text.count(message) == 1 for message in messages)
@@ -133,6 +201,9 @@ def test_a_warning_is_given_once_and_is_on_the_page(tmp_path):
         ({"outcome": "prize"}, "prize"),
         ({"bandwith": 500}, r"no option bandwith=\. Did you mean bandwidth=\?"),
         ({"method": "best"}, "method='best' is not known"),
+        ({"balance": ["aeg"], "checks": True}, "Did you mean 'age'"),
+        ({"balance": ["age"]}, "are for the checks"),
+        ({"shifts": [0], "checks": True}, "shifts=0 must be"),
         ({"seed": -1}, "seed=-1 must be a whole number"),
         ({"fuzzy": "nothing"}, "nothing"),
         ({"bandwidth": 0.001, "data": slice(12)}, "too few"),
@@ -156,7 +227,9 @@ def test_a_missing_folder_is_refused_before_any_work(tmp_path):
 def command(output, *more):
     files = [str(FIXTURES / "sales.csv"), str(FIXTURES / "towns.geojson")]
     sides = ["--by", "name", "--treated", "Eastmere"]
-    return main(["report", *files, *sides, "--draws", "99", "--output", str(output), *more])
+    return main(
+        ["report", *files, *sides, "--draws", "99", "--splits", "2", "--output", str(output), *more]
+    )
 
 
 def test_the_command_writes_the_same_page_every_time(tmp_path, capsys, drawn):
