@@ -27,7 +27,8 @@ DATA = Path(os.environ.get("GEORD_DATA", Path(__file__).parents[2] / "shared" / 
 class Draw:
     """Points with an outcome "y", and the truth where there is a jump.
 
-    `truth` is the estimand; `jump` gives the true local jump, or just its sign, at border points.
+    `truth` is the estimand; `jump` gives the true local jump at border points, or with
+    `signs_only` just its sign. Without `jump`, there is none anywhere if `truth` is zero.
     """
 
     points: pd.DataFrame
@@ -35,6 +36,7 @@ class Draw:
     truth: float | None = 0.0
     jump: Callable[[np.ndarray], np.ndarray] | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    signs_only: bool = False
 
 
 def frame(xy: np.ndarray, crs: Any = None, **columns: Any) -> gpd.GeoDataFrame:
@@ -52,66 +54,110 @@ def paper(rng: np.random.Generator, test: str, dgp: int, n: int = 1000) -> Draw:
     if dgp == 2:
         return Draw(points, border)
     truth = 1 / 6 if test == "outcome" else 1 / 3
-    return Draw(points, border, truth, lambda at: (2 * at.sum(axis=1) - 1) / 3)
+    return Draw(points, border, truth, lambda at: (2 * at.sum(1) - 1) / 3, {}, test == "density")
+
+
+# The file, its coordinates' columns and CRS, a CRS in metres, and the outcome.
+_WASHINGTON = ("washington/plots.csv", ["lon", "lat"], 4326, 32610)
+_SOURCES = {
+    "Lucas": ("lucas/sales.csv", ["x", "y"], 2834, 2834, "price"),
+    "California": (
+        "california/block_groups.csv",
+        ["longitude", "latitude"],
+        4326,
+        3310,
+        "median_house_value",
+    ),
+    "Ames": ("ames/sales.csv", ["Longitude", "Latitude"], 4326, 26915, "SalePrice"),
+    "Canopy": (*_WASHINGTON, "canopy_cover"),
+    "Elevation": (*_WASHINGTON, "elevation"),
+    "Rain": (*_WASHINGTON, "precip_annual"),
+    "Temperature": (*_WASHINGTON, "temp_annual_mean"),
+    "Barro Colorado": ("barro_colorado/trees.csv", ["x", "y"], None, None, "x"),
+}
+PRICES = ["Lucas", "California", "Ames", "Athens"]
+PLACES = [*PRICES, "Canopy", "Elevation", "Rain", "Temperature"]
+
+# The rows kept, and the rows in the disc, where the data are too few for 1,000 of 3,000.
+_SMALLER = {"Ames": (700, 1400), "Athens": (500, 700)}
+
+# Jumps in standard deviations, at position t from -1 to 1 along the line.
+SHAPES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "even": lambda t: np.full(len(t), 0.4),
+    "halves": lambda t: 0.6 * np.sign(t),
+    "quarters": lambda t: 0.9 * np.sign(np.sin(2 * np.pi * t)),
+    "short": lambda t: 2.0 * (np.abs(t - 0.2) < 0.12),
+    "planted": np.sign,
+}
 
 
 @functools.cache
-def sales(city: str) -> tuple[np.ndarray, pd.DataFrame]:
-    """Coordinates in metres, and a table with a column "price"."""
-    if city == "lucas":
-        table = pd.read_csv(DATA / "lucas" / "sales.csv")
-        return table[["x", "y"]].to_numpy(), table[["price", "TLA", "yrbuilt"]]
-    if city == "athens":
+def source(place: str) -> tuple[np.ndarray, pd.DataFrame]:
+    """Coordinates in metres, and a table whose column "value" is the outcome."""
+    if place == "Athens":
         flats = gpd.read_file(DATA / "athens" / "properties.gpkg")
-        return coordinates(flats), pd.DataFrame({"price": flats["prpsqm"]})
-    table = pd.read_csv(DATA / "ames" / "sales.csv").rename(columns=str.lower)
-    lon, lat, price = (next(c for c in table if key in c) for key in ("lon", "lat", "price"))
-    table = table.dropna(subset=[lon, lat]).reset_index()
-    located = frame(table[[lon, lat]].to_numpy(), 4326).to_crs(26915)
-    return coordinates(located), pd.DataFrame({"price": table[price]})
+        return coordinates(flats), pd.DataFrame({"value": flats["prpsqm"]})
+    path, axes, crs, metres, outcome = _SOURCES[place]
+    table = pd.read_csv(DATA / path).dropna(subset=axes)
+    xy = table[axes].to_numpy()
+    if crs != metres:
+        xy = coordinates(frame(xy, crs).to_crs(metres))
+    return xy, table.filter(["TLA", "yrbuilt"]).assign(value=table[outcome])
 
 
 def placebo(
     rng: np.random.Generator,
-    city: str = "lucas",
-    n: int = 1000,
-    pool: int = 3000,
+    place: str = "Lucas",
+    sizes: tuple[int, int] | None = None,
     *,
-    plant: str | None = None,
-    size: float = 1.0,
-    values: str = "log",
+    shape: str | None = None,
+    sorting: bool = False,
+    values: str = "usual",
 ) -> Draw:
-    """A random diameter of the disc that holds the `pool` sales nearest a random one.
+    """A random diameter of the disc that holds the 3,000 rows nearest a random one; 1,000 are kept.
 
-    The disc is turned so that the border is the x axis. `plant` adds a jump that changes sign
-    at the centre: `size` standard deviations of the outcome, or 3:1 in the density.
+    The disc is turned so that the border is the x axis. Prices are logged. `shape` adds a jump to
+    the treated rows, and `sorting` thins the points 3:1 in opposite quadrants.
     """
-    everywhere, table = sales(city)
+    everywhere, table = source(place)
+    n, pool = sizes or _SMALLER.get(place, (1000, 3000))
     while True:
-        offsets = everywhere - everywhere[rng.integers(len(everywhere))]
+        centre = everywhere[rng.integers(len(everywhere))]
+        offsets = everywhere - centre
         distance = np.hypot(*offsets.T)
         rows = np.argpartition(distance, pool - 1)[:pool]
         radius, angle = distance[rows].max() * 1.001, rng.uniform(0, 2 * np.pi)
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         chance = np.ones(pool)
-        if plant == "density":
+        if sorting:
             chance[(offsets[rows] @ turn).prod(axis=1) < 0] = 1 / 3
         rows = rng.choice(rows, n, replace=False, p=chance / chance.sum())
         xy = offsets[rows] @ turn
         if 0.25 <= (xy[:, 1] >= 0).mean() <= 0.75:
             break
-    price = table["price"].to_numpy(float)[rows]
-    y = {"log": np.log(price), "raw": price, "binary": 1.0 * (price > np.median(price))}[values]
-    step = size * y.std()
-    if plant == "outcome":
-        y = y + step * (xy[:, 1] >= 0) * np.sign(xy[:, 0])
+    y = table["value"].to_numpy(float)[rows]
+    if values == "binary":
+        y = 1.0 * (y > np.median(y))
+    elif values == "usual" and place in PRICES:
+        y = np.log(y)
     arc = np.linspace(0, np.pi, 65)
     half = radius * np.column_stack([np.cos(arc), np.sin(arc).round(12)])
     border = geord.Border(shapely.Polygon(half), shapely.Polygon(-half))
-    points = frame(xy, y=y, **{name: table[name].to_numpy()[rows] for name in table})
-    if plant is None:
+    points = frame(xy, y=y / y.std(), **{name: table[name].to_numpy()[rows] for name in table})
+    if place == "Barro Colorado":
+        plot = (np.array([[0, 0], [1000, 0], [1000, 500], [0, 500]]) - centre) @ turn
+        return Draw(points, border, options={"support": shapely.Polygon(plot).buffer(0.01)})
+    if sorting:
+        return Draw(points, border, None, lambda at: np.sign(at[:, 0]), signs_only=True)
+    if shape is None:
         return Draw(points, border)
-    return Draw(points, border, step if plant == "outcome" else None, lambda at: np.sign(at[:, 0]))
+
+    def jump(at: np.ndarray) -> np.ndarray:
+        return SHAPES[shape](at[:, 0] / radius)
+
+    points["y"] += (xy[:, 1] >= 0) * jump(xy)
+    # The mean size of the short jump depends on how much weight its part of the line has.
+    return Draw(points, border, None if shape == "short" else abs(jump(xy[:1])[0]), jump)
 
 
 @functools.cache
@@ -251,7 +297,9 @@ def towns(rng: np.random.Generator) -> Draw:
     """The synthetic towns, whose large jumps have a mean of exactly zero."""
     houses, areas = geord.datasets.synthetic_towns(1000, seed=int(rng.integers(2**31)))
     border = geord.Border.from_frame(areas, by="name", treated="Eastmere")
-    return Draw(houses.assign(y=houses["log_price"]), border)
+    middle = areas.total_bounds[[1, 3]].mean()
+    points = houses.assign(y=houses["log_price"])
+    return Draw(points, border, 0.0, lambda at: at[:, 1] - middle, signs_only=True)
 
 
 def wave(rng: np.random.Generator, *, height: float, cycles: float = 1.0) -> Draw:
@@ -268,7 +316,7 @@ def even_jump(rng: np.random.Generator) -> Draw:
     """The paper's null, plus the same jump everywhere, as large as DGP 1's is on average."""
     draw = paper(rng, "outcome", 2)
     y = draw.points["y"] + (coordinates(draw.points) > 0).all(axis=1) / 6
-    return Draw(draw.points.assign(y=y), draw.border, 1 / 6)
+    return Draw(draw.points.assign(y=y), draw.border, 1 / 6, lambda at: np.full(len(at), 1 / 6))
 
 
 def kinked(rng: np.random.Generator, *, dgp: int, slope: float) -> Draw:
@@ -285,3 +333,61 @@ def landmark(rng: np.random.Generator, *, noise: float) -> Draw:
     y = np.hypot(*(xy - xy.mean(axis=0) - xy.std(axis=0) * rng.uniform(-2, 2, 2)).T)
     y = y / y.std() + noise * rng.standard_normal(len(y))
     return replace(draw, points=draw.points.assign(y=y))
+
+
+def crossing_river(rng: np.random.Generator) -> Draw:
+    """A step of three noise deviations that crosses the border at right angles; no jump."""
+    draw = wave(rng, height=0)
+    step = 3.0 * (coordinates(draw.points)[:, 1] > rng.uniform(-0.5, 0.5))
+    return replace(draw, points=draw.points.assign(y=draw.points["y"] + step))
+
+
+def narrow_band(rng: np.random.Generator) -> Draw:
+    """A rough field with little noise, in a band 200 times as long as it is wide; no jump."""
+    xy = rng.uniform([0, -0.5], [200, 0.5], (10_000, 2))
+    y = matern(rng, xy, 0.5, 5.0) + 0.1 * rng.standard_normal(len(xy))
+    return Draw(frame(xy, y=y), geord.Border(shapely.box(0, 0, 200, 1), shapely.box(0, -1, 200, 0)))
+
+
+def _planted(xy: np.ndarray, border: Any, noise: np.ndarray, jump: Callable) -> Draw:
+    """Points that are treated above the x axis, where they gain the `jump`."""
+    return Draw(frame(xy, y=noise + (xy[:, 1] > 0) * jump(xy)), border, None, jump)
+
+
+def short_jump(rng: np.random.Generator, n: int = 20_000) -> Draw:
+    """A straight border, unit noise, and a jump of 3 on 12% of it."""
+    border = geord.Border(shapely.box(-1, 0, 1, 1), shapely.box(-1, -1, 1, 0))
+    xy, noise = rng.uniform(-1, 1, (n, 2)), rng.standard_normal(n)
+    return _planted(xy, border, noise, lambda at: 3.0 * (np.abs(at[:, 0] - 0.2) < 0.12))
+
+
+def thin_far_end(rng: np.random.Generator) -> Draw:
+    """400 km with 50 treated places; 15 controls by its first 150 km and 4 by its last."""
+    boxes = [([0, 0], [400, 60], 50), ([0, -60], [150, 0], 15), ([250, -60], [400, 0], 4)]
+    xy = np.vstack([rng.uniform(low, high, (count, 2)) for low, high, count in boxes])
+    border = geord.Border(shapely.box(0, 0, 400, 60), shapely.box(0, -60, 400, 0))
+    return _planted(xy, border, 0.3 * rng.standard_normal(69), lambda at: 2.0 * (at[:, 0] < 200))
+
+
+def two_parts(rng: np.random.Generator) -> Draw:
+    """71 places beside a border in two separate parts, of which the first has a jump of 2."""
+    sides = [[shapely.box(x, 0, x + 100, 50 * sign) for x in (0, 130)] for sign in (1, -1)]
+    xy = rng.uniform([0, -50], [200, 50], (71, 2))
+    xy[:, 0] += 30 * (xy[:, 0] > 100)
+    border = geord.Border(*map(shapely.MultiPolygon, sides))
+    return _planted(xy, border, 0.3 * rng.standard_normal(71), lambda at: 2.0 * (at[:, 0] < 115))
+
+
+def long_tailed_scores(rng: np.random.Generator, n: int = 3800) -> Draw:
+    """Normal, lognormal and Student's t scores; +1 on two faces and -1 on the third."""
+    x = np.column_stack([rng.normal(0, 1, n), rng.lognormal(0, 1, n), rng.standard_t(2, n)])
+    cutoff = np.array([-0.5, 0.6, -0.5])
+
+    def jump(at: np.ndarray) -> np.ndarray:
+        face = np.abs(at - cutoff / x.std(axis=0, ddof=1)).argmin(axis=1)
+        return np.where(face == 2, -1.0, 1.0)
+
+    table = pd.DataFrame(x, columns=["x0", "x1", "x2"])
+    rule = geord.Thresholds({name: (">", cut) for name, cut in zip(table, cutoff, strict=True)})
+    step = (x > cutoff).all(axis=1) * jump(x / x.std(axis=0, ddof=1))
+    return Draw(table.assign(y=step + 0.5 * rng.standard_normal(n)), rule, 1.0, jump)

@@ -10,6 +10,7 @@ data are skipped when the folder named by GEORD_DATA is absent.
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -61,26 +62,23 @@ def _both_tests(test: str) -> list[Study]:
     study, real = partial(Study, test), partial(Study, test, real=True)
     simulated = partial(d.simulated, outcome=test == "outcome")
     scores = partial(d.scores, test=test)
+    plant = {"shape": "planted"} if test == "outcome" else {"sorting": True}
+    normal = partial(scores, d=5, jump=False, normal=True, n=5000)
     return [
         study("Paper DGP 2 (null)", partial(d.paper, test=test, dgp=2), 1000, 400),
         study("Paper DGP 1", partial(d.paper, test=test, dgp=1), 500, 400),
         real("Lucas placebo (null)", d.placebo, 1000, 400),
-        real("Lucas planted jump", partial(d.placebo, plant=test), 500, 400),
-        real("Lucas placebo, n = 5,000 (null)", partial(d.placebo, n=5000, pool=10000), 300, 100),
-        real("Real borders, n = 300 (null)", partial(simulated, n=300), 1000, 200),
-        real("Real borders, n = 1,000 (null)", partial(simulated, n=1000), 1000, 200),
-        real("Real borders, n = 20,000 (null)", partial(simulated, n=20000), 300, 100),
-        study("10 rows a location (null)", d.repeated, 1000, 200),
-        real("Ames placebo (null)", partial(d.placebo, city="ames", n=700, pool=1400), 1000),
-        real("Athens placebo (null)", partial(d.placebo, city="athens", n=500, pool=700), 1000),
-        study("weights= (null)", partial(d.weighted, test=test), 1000),
-        *(study(f"{k} scores (null)", partial(scores, d=k, jump=False), 1000) for k in (2, 3, 5)),
-        study(
-            "5 normal scores, n = 5,000 (null)",
-            partial(scores, d=5, jump=False, normal=True, n=5000),
-            300,
-        ),
-        *(study(f"{k} scores, jump", partial(scores, d=k, jump=True), 500) for k in (2, 3, 5)),
+        real("Lucas planted jump", partial(d.placebo, **plant), 500, 400),
+        real("Lucas placebo, n = 5,000 (null)", partial(d.placebo, sizes=(5000, 10000)), 300),
+        real("Real borders, n = 300 (null)", partial(simulated, n=300), 1000),
+        real("Real borders, n = 1,000 (null)", partial(simulated, n=1000), 500),
+        real("Real borders, n = 20,000 (null)", partial(simulated, n=20000), 300),
+        study("10 rows a location (null)", d.repeated, 500),
+        study("weights= (null)", partial(d.weighted, test=test), 500),
+        study("cluster= (null)", d.clustered, 500),
+        *(study(f"{k} scores (null)", partial(scores, d=k, jump=False), 500) for k in (2, 3, 5)),
+        study("5 normal scores, n = 5,000 (null)", normal, 300),
+        *(study(f"{k} scores, jump", partial(scores, d=k, jump=True), 200) for k in (2, 3, 5)),
     ]
 
 
@@ -88,49 +86,59 @@ def _adjusted(rng: np.random.Generator, **design) -> d.Draw:
     return d.with_options(d.placebo(rng, **design), covariates=["TLA", "yrbuilt"])
 
 
-def _forest(rng: np.random.Generator, make: Callable) -> d.Draw:
-    forest = geord.LocalLinearForest(n_estimators=100)
-    return d.with_options(make(rng), sign_estimator=forest, folds=2, splits=10)
+def _lines(analysis: str, places: list[str], replications: int) -> list[Study]:
+    return [
+        Study(
+            analysis,
+            f"{place} placebo (null)",
+            partial(d.placebo, place=place),
+            replications,
+            real=True,
+        )
+        for place in places
+    ]
 
 
-_dgp1, _planted = partial(d.paper, test="outcome", dgp=1), partial(d.placebo, plant="outcome")
-_half = {"plant": "outcome", "size": 0.5}
-_null, _real = partial(d.paper, test="outcome", dgp=2), {"real": True}
+_outcome, _real = partial(Study, "outcome"), partial(Study, "outcome", real=True)
+_null = partial(d.paper, test="outcome", dgp=2)
 STUDIES = [
     *_both_tests("outcome"),
-    Study("outcome", "Unequal noise (null)", d.unequal_noise, 1000, 200),
-    Study("outcome", "Raw Lucas prices (null)", partial(d.placebo, values="raw"), 1000, 200, True),
-    Study("outcome", "Binary, Lucas (null)", partial(d.placebo, values="binary"), 1000, 200, True),
-    Study("outcome", "Low wave (null)", partial(d.wave, height=0.5), 1000),
-    Study("outcome", "Tall wave (null)", partial(d.wave, height=2), 500),
-    Study("outcome", "Short wave (null)", partial(d.wave, height=0.5, cycles=1.5), 1000),
-    Study("outcome", "Landmark, 10% noise (null)", partial(d.landmark, noise=0.1), 500, **_real),
-    Study("outcome", "Landmark, no noise (null)", partial(d.landmark, noise=0), 200, **_real),
-    Study("outcome", "Kink (null)", partial(d.kinked, dgp=2, slope=0.5), 500),
-    Study("outcome", "Paper DGP 1, kink", partial(d.kinked, dgp=1, slope=0.5), 500),
-    Study("outcome", "Paper DGP 1, steep kink", partial(d.kinked, dgp=1, slope=2), 500),
-    Study("outcome", "Even jump", d.even_jump, 500),
-    Study("outcome", "cluster= (null)", d.clustered, 1000),
-    Study("outcome", "covariates=, Lucas (null)", _adjusted, 1000, **_real),
-    Study("outcome", "Lucas half jump", partial(d.placebo, **_half), 500, **_real),
-    Study("outcome", "Lucas half jump, covariates=", partial(_adjusted, **_half), 500, **_real),
-    Study("outcome", "Forest signs, paper DGP 1", partial(_forest, make=_dgp1), 500),
-    Study("outcome", "Forest signs, paper DGP 2 (null)", partial(_forest, make=_null), 1000),
-    Study("outcome", "Forest signs, Lucas planted", partial(_forest, make=_planted), 500, **_real),
+    *_lines("outcome", d.PLACES[1:], 1000),
+    *(_real(f"Lucas, {s}", partial(d.placebo, shape=s), 500) for s in list(d.SHAPES)[:4]),
+    _real("Lucas, halves, covariates=", partial(_adjusted, shape="halves"), 200),
+    _real("covariates=, Lucas (null)", _adjusted, 500),
+    _real("Raw Lucas prices (null)", partial(d.placebo, values="raw"), 500),
+    _real("Binary, Lucas (null)", partial(d.placebo, values="binary"), 500),
+    _real("Landmark, 10% noise (null)", partial(d.landmark, noise=0.1), 500),
+    _real("Landmark, no noise (null)", partial(d.landmark, noise=0), 500),
+    _outcome("Unequal noise (null)", d.unequal_noise, 500),
+    _outcome("Low wave (null)", partial(d.wave, height=0.5), 500),
+    _outcome("Tall wave (null)", partial(d.wave, height=2), 500),
+    _outcome("Short wave (null)", partial(d.wave, height=0.5, cycles=1.5), 1000),
+    _outcome("Crossing river (null)", d.crossing_river, 500),
+    _outcome("Narrow band (null)", d.narrow_band, 300),
+    _outcome("Kink (null)", partial(d.kinked, dgp=2, slope=0.5), 500),
+    _outcome("Paper DGP 1, steep kink", partial(d.kinked, dgp=1, slope=2), 200),
+    _outcome("Even jump", d.even_jump, 200),
+    _outcome("Where: short jump, n = 20,000", d.short_jump, 300),
+    _outcome("Where: thin far end", d.thin_far_end, 500),
+    _outcome("Where: two parts", d.two_parts, 500),
+    _outcome("Where: long-tailed scores", d.long_tailed_scores, 300),
     *_both_tests("density"),
-    Study("density", "cluster= (null)", d.clustered, 1000),
-    Study("average", "Paper DGP 2 (null)", _null, 1000),
-    Study("average", "Lucas placebo (null)", d.placebo, 1000, **_real),
-    Study("average", "Towns, jumps that cancel (null)", d.towns, 1000),
-    Study("average", "fuzzy=, weak first stage", d.weak_take_up, 1000),
-    Study("average density", "Paper DGP 2 (null)", _null, 1000),
-    Study("average density", "Lucas placebo (null)", d.placebo, 1000, **_real),
+    *_lines("density", ["Barro Colorado"], 1000),
+    *_lines("density", ["Ames", "Athens"], 500),
+    *_lines("average", d.PLACES, 500),
+    Study("average", "Paper DGP 2 (null)", _null, 500),
+    Study("average", "Towns, jumps that cancel (null)", d.towns, 500),
+    Study("average", "fuzzy=, weak first stage", d.weak_take_up, 300),
+    Study("average density", "Paper DGP 2 (null)", _null, 500),
+    *_lines("average density", ["Lucas"], 500),
 ]
 
 
-def replicate(study: Study, method: str, index: int) -> dict[str, float]:
-    """One replication; its data depend on the index alone. A refusal leaves it empty."""
-    draw = study.make(np.random.default_rng([SEED, index]))
+def replicate(study: Study, method: str, index: int, seed: int = SEED) -> dict[str, float]:
+    """One replication; its data depend on the seed and index alone. A refusal leaves it empty."""
+    draw = study.make(np.random.default_rng([seed, index]))
     if method in PEERS:
         try:
             return {"reject": PEERS[method](draw)}
@@ -142,16 +150,37 @@ def replicate(study: Study, method: str, index: int) -> dict[str, float]:
             result = ANALYSES[study.analysis](draw.points, draw.border, progress=False, **options)
     except TooFewDataError:
         return {"reject": np.nan}
-    lower, upper = result.conf_int()
-    plot_data = result.plot_data
-    flagged = np.abs(plot_data.local.jump) > plot_data.local.margin
-    row = {"reject": result.pvalue <= 0.05, "pvalue": result.pvalue, "flagged": flagged.any()}
+    row = {"reject": result.pvalue <= 0.05, "pvalue": result.pvalue, **result.pvalues}
     row |= {"estimate": result.estimate, "std_error": result.std_error, "truth": draw.truth}
+    row |= {"tested": result.tested_length / result.border_length}
     if draw.truth is not None:
+        lower, upper = result.conf_int()
         row["covered"] = lower <= draw.truth <= upper
+    return row | where(result, draw)
+
+
+def where(result: geord.Result, draw: d.Draw) -> dict[str, float]:
+    """Whether the spans and the band tell the truth about where the jump is."""
+    data = result.plot_data
+    local, stretches = data.local, data.stretches
+    row = {"flagged": len(local.spans.jump) > 0}
+    if draw.jump is None and draw.truth != 0:
+        return row
+    along, points = None, stretches.centre[:, None]
+    if stretches.start is not None:
+        along = np.linspace(stretches.start, stretches.end - 1e-9 * stretches.size, 21, axis=1)
+        points = data.boundary.interpolate(along.ravel()).reshape(len(along), -1, 2)
+    truth = np.zeros(points.shape[:2])
     if draw.jump is not None:
-        agrees = plot_data.local.jump * draw.jump(plot_data.stretches.centre) > 0
-        row |= {"right": (flagged & agrees).sum(), "wrong": (flagged & ~agrees).sum()}
+        truth = draw.jump(points.reshape(-1, points.shape[2])).reshape(truth.shape)
+    spans = zip(local.spans.first, local.spans.last, local.spans.jump, strict=True)
+    row["false_flag"] = any((truth[a : b + 1] * jump <= 0).all() for a, b, jump in spans)
+    if not draw.signs_only:
+        low, high = (data.unit * (local.jump + sign * local.margin) for sign in (-1, 1))
+        row["band"] = not ((low > truth.max(axis=1)) | (high < truth.min(axis=1))).any()
+    if along is not None and truth.any():
+        apart = np.abs(along[local.span_of >= 0].reshape(-1, 1) - along[truth != 0]).min(axis=1)
+        row["strays"] = (apart > 0.03 * result.border_length).any()
     return row
 
 
@@ -160,9 +189,9 @@ def _path(runs: Path, study: Study, method: str, first: int) -> Path:
     return runs / name / f"{method}_{first:05}.csv"
 
 
-def run_block(task: tuple[Path, Study, str, int]) -> None:
+def run_block(task: tuple[Path, Study, str, int], seed: int) -> None:
     _, study, method, first = task
-    rows = [replicate(study, method, index) for index in range(first, first + BLOCK)]
+    rows = [replicate(study, method, index, seed) for index in range(first, first + BLOCK)]
     path = _path(*task)
     path.parent.mkdir(parents=True, exist_ok=True)
     pd.DataFrame(rows).astype(float).to_csv(path.with_suffix(".part"), index_label="row")
@@ -201,42 +230,33 @@ def print_tables(runs: Path, studies: list[Study]) -> None:
         methods = [m for m in METHODS if any(s.count(m) for s in compared)]
         rows = [[s.name, *(counted(load(runs, s, m)) for m in methods)] for s in compared]
         print_table(f"The {test} test", ["Design", *methods], rows)
-    default = [(s, load(runs, s, "spatial")) for s in studies]
+    header = ["Analysis", "Design", "Rejects", "Covers", "Flags", "False flag", "Band", "Strays"]
+    names = ["covered", "flagged", "false_flag", "band", "strays"]
     rows = [
-        [s.analysis, s.name, counted(t), rate(t.get("covered")), rate(t.get("flagged"))]
-        for s, t in default
-        if not s.rivals
+        [s.analysis, s.name, counted(table), *(rate(table.get(n)) for n in names), _error(table)]
+        for s in studies
+        if len(table := load(runs, s, "spatial"))
     ]
-    print_table("Other designs", ["Analysis", "Design", "Rejects", "Covers", "Flags"], rows)
-    rows = [
-        [s.analysis, s.name, rate(t.get("covered")), rate(t.get("flagged")), *_under_a_jump(t)]
-        for s, t in default
-        if s.rivals
-    ]
-    header = ["Test", "Design", "Covers", "Flags", "Right sign", "Estimate / truth", "SE / spread"]
-    print_table("Intervals and profiles", header, rows)
+    print_table("The default method", [*header, "RMSE"], rows)
 
 
-def _under_a_jump(table: pd.DataFrame) -> list[str]:
-    if "right" not in table:
-        return ["", "", ""]
-    right = f"{table['right'].sum() / (table['right'] + table['wrong']).sum():.3f}"
-    if table["truth"].isna().all():
-        return [right, "", ""]
-    ratio, error = table["estimate"] / table["truth"], table["std_error"] / table["truth"]
-    return [right, rate(ratio), f"{error.mean() / ratio.std():.2f}"]
+def _error(table: pd.DataFrame) -> str:
+    if "truth" not in table or table["truth"].isna().all():
+        return ""
+    return f"{((table['estimate'] - table['truth']) ** 2).mean() ** 0.5:.3g}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", default="", help="designs whose analysis and name hold this")
+    parser.add_argument("--only", default="", help="a regular expression for analysis and name")
+    parser.add_argument("--seed", type=int, default=SEED, help="use another to develop a method")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--fraction", type=float, default=1.0, help="of the replications")
     parser.add_argument("--tables", action="store_true")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--runs", type=Path, default=Path(__file__).parent / "runs/validation")
     args = parser.parse_args()
-    studies = [s for s in STUDIES if args.only in f"{s.analysis} {s.name}"]
+    studies = [s for s in STUDIES if re.search(args.only, f"{s.analysis} {s.name}")]
     studies = [s for s in studies if d.DATA.exists() or not s.real]
     tasks = [
         (args.runs, study, method, first)
@@ -248,7 +268,9 @@ def main() -> None:
     tasks.sort(key=lambda task: task[3] / task[1].count(task[2]))
     if not args.tables:
         waiting = [task for task in tasks if not _path(*task).exists()]
-        parallel_map(run_block, waiting, n_jobs=args.jobs, description="blocks")
+        parallel_map(
+            partial(run_block, seed=args.seed), waiting, n_jobs=args.jobs, description="blocks"
+        )
     print_tables(args.runs, studies)
 
 

@@ -17,6 +17,9 @@ from geord._utils.typing import Bools, Floats, Ints
 # The significance level of verdicts, maps and warnings.
 LEVEL = 0.05
 
+# An analysis needs this many distinct locations on each side.
+FEWEST_PLACES = 10
+
 
 class Support(Protocol):
     """Where points can be."""
@@ -64,20 +67,51 @@ class BoundaryBins(NamedTuple):
 class Stretches:
     """The border cut into short pieces: a point on each, and its length (or area).
 
-    On a line, `start` holds each piece's increasing position along it.
+    Attributes
+    ----------
+    start, reach
+        On a line: each piece's increasing position along it, and how far on from there it ends.
+        That is its `size`, unless it takes in several tiny parts with a gap between them.
+    part
+        Labels 0, 1, ... that pieces share when no break in the border or the data parts them.
+    boxes
+        With three or more scores, each piece's two corners, (pieces, 2, d). A face's pieces are
+        in the order of a k-d tree, and their `part` is the score on whose cutoff they lie.
     """
 
     centre: Floats
     size: Floats
     start: Floats | None = None
+    reach: Floats | None = None
+    part: Ints | None = None
+    boxes: Floats | None = None
+
+    @property
+    def end(self) -> Floats:
+        """Each piece's last position along the line."""
+        assert self.start is not None
+        return self.start + (self.size if self.reach is None else self.reach)
 
     def index(self, nearest: Floats, along: Floats) -> Ints:
         """The piece that each border point lies in."""
         if self.start is not None:
             return np.maximum(np.searchsorted(self.start, along, side="right") - 1, 0)
-        from scipy.spatial import cKDTree
+        if self.boxes is None or self.part is None:
+            from scipy.spatial import cKDTree
 
-        return cKDTree(self.centre).query(nearest)[1]
+            return cKDTree(self.centre).query(nearest)[1]
+        heads = np.searchsorted(self.part, np.arange(nearest.shape[1]))
+        face = face_of(nearest, self.centre[heads].diagonal())
+        index = heads[face]
+        for axis, head in enumerate(heads):
+            rows = np.flatnonzero(face == axis)
+            points = nearest[rows]
+            # In a k-d tree's order, a point lies in the last box that starts below it.
+            for piece in np.flatnonzero(self.part == axis)[1:]:
+                lower = self.boxes[piece, 0]
+                cut = lower > self.boxes[head, 0]
+                index[rows[(points[:, cut] >= lower[cut]).all(axis=1)]] = piece
+        return index
 
     def rescaled(self, origin: Floats, scale: float) -> Stretches:
         """The same pieces, measured from `origin` in units of `scale`."""
@@ -85,7 +119,15 @@ class Stretches:
             (self.centre - origin) / scale,
             self.size / scale ** (self.centre.shape[1] - 1),
             None if self.start is None else self.start / scale,
+            None if self.reach is None else self.reach / scale,
+            self.part,
+            None if self.boxes is None else (self.boxes - origin) / scale,
         )
+
+
+def face_of(nearest: Floats, cutoff: Floats) -> Ints:
+    """The score on whose cutoff each border point lies; the first, where faces meet."""
+    return np.argmin(np.abs(nearest - cutoff) + 1e-10 * np.arange(len(cutoff)), axis=1)
 
 
 class Boundary(Protocol):
@@ -100,6 +142,9 @@ class Boundary(Protocol):
 
     def stretches(self, count: int) -> Stretches:
         """Cut it into about `count` pieces of about equal size; none spans a break in it."""
+
+    def interpolate(self, along: Floats) -> Floats:
+        """In two dimensions, the border point at each position along it."""
 
     def region(self, treated: bool) -> Region:
         """One side's support. Raises an error that names `support=` if it is unknown."""
@@ -190,6 +235,9 @@ class ScaledBoundary:
     def stretches(self, count: int) -> Stretches:
         return self.working.stretches(count).rescaled(self.origin, self.scale)
 
+    def interpolate(self, along: Floats) -> Floats:
+        return (self.working.interpolate(along * self.scale) - self.origin) / self.scale
+
     def region(self, treated: bool) -> Region:
         return _ScaledRegion(self.working.region(treated), self.origin, self.scale)
 
@@ -219,6 +267,9 @@ class Design:
         Labels 0, 1, ... that rows share when they have the same place and side.
     cluster
         Labels 0, 1, ... of the user's clusters, if any.
+    stratum
+        Labels 0, 1, ... of the periods or groups whose jumps are compared, if any. The rows at
+        one place are sorted by it.
     """
 
     coords: Floats
@@ -230,6 +281,12 @@ class Design:
     location: Ints
     cluster: Ints | None
     boundary: ScaledBoundary
+    stratum: Ints | None = None
+
+    @property
+    def first_at_place(self) -> Bools:
+        """Marks one row at each distinct location."""
+        return np.diff(self.location, prepend=-1) != 0
 
     @property
     def groups(self) -> Ints:
@@ -242,5 +299,6 @@ class Design:
         return replace(
             self,
             cluster=None if self.cluster is None else self.cluster[index],
+            stratum=None if self.stratum is None else self.stratum[index],
             **{name: getattr(self, name)[index] for name in names},
         )

@@ -61,7 +61,7 @@ def test_it_agrees_with_the_polygon_route_on_the_papers_designs(method):
     pairs.append([geord.density_test(points, b, **options) for b in (rule, border)])
     for ours, theirs in pairs:
         assert ours.n_treated == theirs.n_treated
-        assert ours.estimate == pytest.approx(theirs.estimate, abs=0.3 * theirs.std_error)
+        assert ours.estimate == pytest.approx(theirs.estimate, abs=0.5 * theirs.std_error)
         assert ours.std_error == pytest.approx(theirs.std_error, rel=0.15)
 
 

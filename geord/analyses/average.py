@@ -9,15 +9,15 @@ from typing import Any
 import pandas as pd
 
 from geord.border import Border
-from geord.errors import warn
 from geord.methods import calibrated
-from geord.methods.average import mean_jump
-from geord.methods.fit import adjusted, density_stage
+from geord.methods.average import average_jump, conventional_jump, with_normal_power
+from geord.methods.fit import adjusted, density_model
 from geord.methods.fuzzy import per_take_up
 from geord.methods.options import Method, check_settings
 from geord.results.build import analysis_context, build_result
 from geord.results.result import Result
 from geord.sample.prepare import prepare, require_outcome
+from geord.sample.strata import periods
 from geord.thresholds import Thresholds
 
 
@@ -28,6 +28,7 @@ def average_effect(
     *,
     method: Method = "spatial",
     fuzzy: str | None = None,
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
@@ -73,25 +74,20 @@ def average_effect(
             cluster=cluster,
             weights=weights,
             donut=donut,
+            strata=periods(data, difference),
         )
         y = adjusted(sample, sample.y, settings)
-        stage, finding, profile = mean_jump(
-            sample.design, y, settings, pooled=bandwidth is not None
-        )
-        if method != "paper" and abs(finding.estimate - finding.statistic) > 2 * finding.std_error:
-            warn(
-                f"One regression for the whole border gives a jump of {finding.estimate:.3g}, but "
-                f"comparing the sides stretch by stretch gives {finding.statistic:.3g}: their rows "
-                "lie along different parts of the border. The p-value and the interval rest on "
-                "the second; report corrected_estimate, or leave bandwidth= out."
-            )
-        first_stage = None
+        model, found, profile = average_jump(sample, y, settings)
+        take_up = first_stage = conventional = None
         if fuzzy is not None:
-            finding, first_stage = per_take_up(sample, y, settings, finding)
+            take_up = adjusted(sample, sample.take_up, settings)
+            found, first_stage = per_take_up(sample, y, take_up, settings, model, found)
+        if bandwidth is not None and sample.design.stratum is None:
+            conventional = conventional_jump(sample.design, y, model.data.bandwidth, take_up)
         result = build_result(
-            "average_effect", sample, y, settings, stage, finding, profile, warnings
+            "average_effect", sample, y, settings, model, found, profile, warnings
         )
-        return replace(result, first_stage=first_stage)
+        return replace(result, first_stage=first_stage, conventional=conventional)
 
 
 def average_density_jump(
@@ -118,14 +114,13 @@ def average_density_jump(
     )
     with analysis_context(border) as warnings:
         sample = prepare(data, border, support=support, cluster=cluster, weights=weights)
-        stage = density_stage(sample.design, settings, peaked=False)
+        model = density_model(sample, settings)
         if settings.method == "paper":
             from geord.methods.paper.density import paper_average_density_jump
 
-            finding = paper_average_density_jump(sample.design, settings)
-            profile = calibrated.profile_alone(stage, settings)
+            found = with_normal_power(paper_average_density_jump(sample.design, settings))
+            profile = calibrated.profile_alone(model, settings)
         else:
-            worth = stage.stretches.size * stage.unit
-            finding, profile = calibrated.signed_jump(stage, settings, worth)
+            found, profile = calibrated.mean_jump(model, settings)
         analysis = "average_density_jump"
-        return build_result(analysis, sample, None, settings, stage, finding, profile, warnings)
+        return build_result(analysis, sample, None, settings, model, found, profile, warnings)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from geord.border import Border
 from geord.methods import calibrated
-from geord.methods.fit import density_stage
+from geord.methods.fit import density_model
 from geord.methods.options import Method, check_settings
+from geord.methods.signs import density_forest
 from geord.results.build import analysis_context, build_result
 from geord.results.result import Result
 from geord.sample.prepare import prepare
@@ -70,18 +71,13 @@ def density_test(
     )
     with analysis_context(border) as warnings:
         sample = prepare(data, border, support=support, cluster=cluster, weights=weights)
-        stage = density_stage(sample.design, settings)
+        model = density_model(sample, settings)
         if settings.method == "paper":
             from geord.methods.paper.density import paper_density_test
 
-            finding = paper_density_test(sample.design, settings)
-            profile = calibrated.profile_alone(stage, settings)
+            found = paper_density_test(sample.design, settings)
+            profile = calibrated.profile_alone(model, settings)
         else:
-            # The statistic is a mean of jumps on the square-root scale. In the density's own
-            # units it is again a mean, and the tested length makes it a sum.
-            tested = stage.stretches.size[stage.local.evidence].sum()
-            unit = tested / (stage.local.share / stage.unit).sum()
-            finding, profile = calibrated.absolute_jump(stage, settings, unit)
-        return build_result(
-            "density_test", sample, None, settings, stage, finding, profile, warnings
-        )
+            forest = density_forest(model, settings)
+            found, profile = calibrated.jump_anywhere(model, settings, forest)
+        return build_result("density_test", sample, None, settings, model, found, profile, warnings)

@@ -9,11 +9,13 @@ import pandas as pd
 
 from geord.border import Border
 from geord.methods import calibrated
-from geord.methods.fit import adjusted, outcome_stage
+from geord.methods.fit import adjusted, outcome_model
 from geord.methods.options import Method, check_settings
+from geord.methods.signs import outcome_forest
 from geord.results.build import analysis_context, build_result
 from geord.results.result import Result
 from geord.sample.prepare import prepare, require_outcome
+from geord.sample.strata import periods
 from geord.thresholds import Thresholds
 
 
@@ -23,6 +25,7 @@ def outcome_test(
     border: Border | Thresholds,
     *,
     method: Method = "spatial",
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
@@ -103,14 +106,16 @@ def outcome_test(
             cluster=cluster,
             weights=weights,
             donut=donut,
+            strata=periods(data, difference),
         )
         y = adjusted(sample, sample.y, settings)
-        stage = outcome_stage(sample.design, y, settings)
+        model = outcome_model(sample, y, settings)
         if settings.method == "paper":
             from geord.methods.paper.outcome import paper_outcome_test
 
-            finding = paper_outcome_test(sample.design, y, settings)
-            profile = calibrated.profile_alone(stage, settings)
+            found = paper_outcome_test(sample.design, y, settings)
+            profile = calibrated.profile_alone(model, settings)
         else:
-            finding, profile = calibrated.absolute_jump(stage, settings, stage.scale)
-        return build_result("outcome_test", sample, y, settings, stage, finding, profile, warnings)
+            forest = outcome_forest(model, settings)
+            found, profile = calibrated.jump_anywhere(model, settings, forest)
+        return build_result("outcome_test", sample, y, settings, model, found, profile, warnings)

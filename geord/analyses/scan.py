@@ -31,11 +31,11 @@ from geord.batch.repeated_tests import (
     warn_of_rows,
 )
 from geord.batch.scan_plan import Key, ScanPlan, run_scan
+from geord.design import FEWEST_PLACES
 from geord.errors import InputError, InputTypeError, option, warn
 from geord.geometry.antimeridian import untorn
 from geord.geometry.neighbours import near_pairs
 from geord.inference.multiple import benjamini_hochberg
-from geord.inference.stage import FEWEST_PLACES
 from geord.io.district_names import dissolve, look_alikes
 from geord.io.vector_files import read_districts
 from geord.methods.options import Method

@@ -14,11 +14,11 @@ import shapely
 from geord._utils.typing import Floats
 from geord.batch.repeated_tests import OK, TOO_FEW, Row, attempt, measured, with_points
 from geord.border import Border, named_border
+from geord.design import FEWEST_PLACES
 from geord.errors import GeordError, InputError, NoBorderError, recording
 from geord.geometry import crs as crss
 from geord.geometry.neighbours import run_together
 from geord.geometry.repair import parts
-from geord.inference.stage import FEWEST_PLACES
 from geord.results.result import Result
 
 NO_EDGE, FAILED = "no shared edge", "failed"

@@ -36,6 +36,8 @@ class PlotData:
         That of the local jumps.
     null_draws
         The statistic in the draws with no jump, in the estimate's units.
+    border_density
+        For a density: its level beside the tested border, in the estimate's units.
     """
 
     units: str
@@ -49,9 +51,10 @@ class PlotData:
     positive: Floats
     stretches: Stretches
     local: Profile
-    unit: Floats
+    unit: float
     bandwidth: float
     null_draws: Floats
+    border_density: float | None
 
     @property
     def boundary(self) -> LineBoundary | CutoffBoundary:

@@ -16,12 +16,16 @@ from geord.display.plot_data import PlotData
 if TYPE_CHECKING:
     from geord.results.result import Result
 
-_WIDTH, _LABEL = 92, 21
+_WIDTH, _LABEL = 92, 22
 
 
 def title(result: Result) -> str:
     """The question that the result answers."""
     what = result.outcome if result.outcome is not None else "the density of points"
+    if period := result.settings.get("difference"):
+        if result.is_global_test:
+            return f"Does the jump in {what} change anywhere on the border, once {period} is true?"
+        return f"How much does the jump in {what} change on average, once {period} is true?"
     if result.is_global_test:
         return f"Does {what} jump anywhere along the border?"
     return f"How much does {what} jump on average along the border?"
@@ -40,25 +44,47 @@ def verdict(result: Result) -> str:
     )
 
 
+def _noun(result: Result) -> str:
+    return "change in the jump" if result.settings.get("difference") else "jump"
+
+
 def _answer(result: Result) -> str:
-    found = result.pvalue <= LEVEL
+    found, jump = result.pvalue <= LEVEL, _noun(result)
     if not result.is_global_test:
         if found:
-            return "The average jump differs from zero at the 5% level."
-        return "No average jump is found at the 5% level; jumps up and down may still cancel."
+            return f"The average {jump} differs from zero at the 5% level."
+        answer = f"No average {jump} is found at the 5% level; rises and falls may still cancel."
+        return answer + _could_find(result)
     if not found:
-        return "No jump is found at the 5% level. That does not show that there is none."
-    local = result.plot_data.local
-    up, down = int((local.jump > local.margin).sum()), int((-local.jump > local.margin).sum())
-    if up or down:
-        return (
-            f"A jump is found at the 5% level. Of {local.evidence.sum()} stretches, the treated "
-            f"side is clearly higher on {up} and clearly lower on {down} (see the profile)."
-        )
+        answer = f"No {jump} is found at the 5% level. That does not show that there is none."
+        return answer + _could_find(result)
+    if where := _where(result):
+        verb = "has become relatively" if result.settings.get("difference") else "is"
+        return f"A {jump} is found at the 5% level. The treated side {verb} {where} (see .spans)."
     return (
-        "A jump is found at the 5% level. No single stretch shows it alone: the evidence is "
-        "spread along the border."
+        f"A {jump} is found at the 5% level. No single span of the border shows it clearly enough "
+        "to say where."
     )
+
+
+def _could_find(result: Result) -> str:
+    if result.method == "paper" and result.is_global_test:
+        return ""
+    size = _in_own_units(result, result.detectable_jump(0.8))
+    return f" An even {_noun(result).split()[0]} of {size} would be found 80% of the time."
+
+
+def _where(result: Result) -> str:
+    """How much of the border the flagged spans of each sign cover."""
+    data, length = result.plot_data, _length_formatter(result)
+    sign = np.append(np.sign(data.local.spans.jump), 0)[data.local.span_of]
+    parts = []
+    for word, flagged in (("higher", sign > 0), ("lower", sign < 0)):
+        if flagged.any() and data.stretches.start is None:
+            parts.append(f"{word} within {flagged.sum()} of the {len(sign)} patches")
+        elif flagged.any():
+            parts.append(f"{word} within {length(data.stretches.size[flagged].sum())}")
+    return " and ".join(parts) + ("" if not parts else " of the border")
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
@@ -122,30 +148,52 @@ def _sides(data: PlotData) -> list[tuple[str, str]]:
 
 
 def _estimate_lines(result: Result) -> list[tuple[str, str]]:
-    is_test = result.is_global_test
-    lower, upper = result.conf_int()
-    label = "Mean absolute jump" if is_test else "Average jump"
-    estimate = f"{number(result.estimate)} (standard error {number(result.std_error)})"
-    if result.outcome is None:
-        label = "Total absolute jump" if is_test else "Total jump"
-        estimate += _in_points(result)
-    interval = f"{number(lower)} to {number(upper)}"
-    pvalue = f"{result.pvalue:.3g} ({'one' if is_test else 'two'}-sided)"
-    draws = result.settings["draws_made"]
+    is_test, show = result.is_global_test, _formatter(result)
+    label = f"{'Mean absolute' if is_test else 'Average'} {_noun(result).split()[0]}"
+    estimate = f"{_in_own_units(result, result.estimate)} (standard error {show(result.std_error)})"
+    interval = " to ".join(map(show, result.conf_int()))
     if number(result.corrected_estimate) != number(result.estimate):
-        interval += f", around the bias-corrected {number(result.corrected_estimate)}"
-    if result.method != "paper" and result.pvalue * (draws + 1) < 1.5:
-        pvalue = f"{pvalue[:-1]}; the smallest that {draws:,} draws can give)"
-    lines = [(label, estimate), ("95% interval", interval), ("p-value", pvalue)]
+        interval += f", around the bias-corrected {show(result.corrected_estimate)}"
+    lines = [(label, estimate), ("95% interval", interval), ("p-value", _pvalue(result))]
+    if result.outcome is None:
+        lines.append(("In other units", _in_points(result)))
     if result.first_stage is not None:
         jump, error = map(number, result.first_stage)
         column = result.settings["fuzzy"]
         lines[0] = ("Effect of take-up", estimate)
         lines.append(("Jump in take-up", f"{jump} (standard error {error}), in {column}"))
+    if result.conventional is not None and result.method != "paper":
+        jump, error = map(number, result.conventional)
+        usual = "from one regression on distance, with an error that ignores spatial correlation"
+        lines.append(("Conventional RD", f"{jump} (standard error {error}), {usual}"))
     if is_test and result.method != "paper":
-        caveat = "Wrong signs pull the estimate down, and roughness pulls it up."
-        lines.append(("With no jump", f"{number(result.null_mean)} on average. {caveat}"))
+        lines.append(("With no jump", f"the estimate would average {show(result.null_mean)}"))
     return lines
+
+
+def _pvalue(result: Result) -> str:
+    remark = "one-sided" if result.is_global_test else "two-sided"
+    draws = result.settings["draws_made"]
+    if result.method != "paper" and result.pvalue * (draws + 1) < 1.5:
+        remark += f"; the smallest that {draws:,} draws can give"
+    text = f"{result.pvalue:.3g} ({remark})"
+    if result.pvalues:
+        absolute, local = result.pvalues["absolute"], result.pvalues["local"]
+        text += f", combining {absolute:.3g} for the absolute jump and {local:.3g} for local jumps"
+    return text
+
+
+def _formatter(result: Result) -> Callable[[float], str]:
+    """Writes an estimate; that of a density as a percentage of the density at the border."""
+    level = result.plot_data.border_density
+    if not level:
+        return number
+    return lambda value: f"{value / level:,.{int(abs(value / level) < 0.1)}%}"
+
+
+def _in_own_units(result: Result, value: float) -> str:
+    level = " of the density at the border" if result.plot_data.border_density else ""
+    return _formatter(result)(value) + level
 
 
 def points_per_area(result: Result) -> float:
@@ -155,10 +203,12 @@ def points_per_area(result: Result) -> float:
 
 
 def _in_points(result: Result) -> str:
-    if not result.plot_data.on_map:
-        return ", as a share of the points per unit of distance"
     per_area = number(result.estimate * points_per_area(result))
-    return f", as a share of the points per metre: on average {per_area} points/km²"
+    length = "metre" if result.plot_data.on_map else "unit"
+    return (
+        f"{per_area} {result.plot_data.density_unit}; .estimate is {number(result.estimate)}, a "
+        f"share of all points per {length} of distance from the border"
+    )
 
 
 def _length_formatter(result: Result) -> Callable[[float], str]:
@@ -192,7 +242,9 @@ def _method(result: Result) -> str:
     settings = result.settings
     parts = [result.method]
     if settings["folds"]:
-        parts.append(f"{settings['folds']} folds, {settings['splits']} splits")
+        forest = "DensityForest with exact areas" if result.outcome is None else "LocalLinearForest"
+        signs = f"signs from {settings['sign_estimator'] or forest}"
+        parts.append(f"{signs}, {settings['folds']} folds, {settings['splits']} splits")
     parts += [f"{settings['draws_made']:,} draws", f"seed {settings['seed']}"]
     if settings["covariates"]:
         parts.append(f"adjusted for {', '.join(settings['covariates'])}")

@@ -13,13 +13,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from geord._utils.typing import Floats, Ints
 from geord.errors import InputError
-from geord.forests.common import check_count, check_weights, generator, in_threads, thread_count
-from geord.forests.honest_trees import grow, local_linear_weights
-
-# Queries are answered in batches of at most this many leaves, to bound the memory.
-_LEAVES_PER_BATCH = 2**21
-# A weight below this share of the largest would vanish in a sum.
-_NEGLIGIBLE = 1e-12
+from geord.forests.common import check_count, check_weights, thread_count
+from geord.forests.forest_weights import NODE_SIZE, RIDGE, HonestForest
 
 
 class LocalLinearForest(RegressorMixin, BaseEstimator):
@@ -57,23 +52,14 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
     """
 
     n_features_in_: int
-    _x: Floats
-    _y: Floats
-    _weight: Floats
-    _origin: Floats
-    _scale: float
-    _ridge: float
-    _used: Ints
-    _group: Ints
-    _order: Ints
-    _seeds: Ints
+    _forest: HonestForest
 
     def __init__(
         self,
         n_estimators: int = 100,
         *,
-        min_node_size: int = 5,
-        ridge: float = 0.01,
+        min_node_size: int = NODE_SIZE,
+        ridge: float = RIDGE,
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -98,32 +84,22 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
             Labels of rows that enter a tree together, in the same half of it.
         """
         trees = check_count("n_estimators", self.n_estimators, 1)
-        self._node_size = check_count("min_node_size", self.min_node_size, 1)
+        node_size = check_count("min_node_size", self.min_node_size, 1)
         if not (isinstance(self.ridge, numbers.Real) and 1e-12 <= float(self.ridge) < np.inf):
             raise InputError(f"ridge={self.ridge!r} must be a finite number, at least 1e-12.")
-        self._ridge = float(self.ridge)
         if self._is_clean(X, 2) and self._is_clean(y, 1) and len(X) == len(y):
             self.n_features_in_ = X.shape[1]
         else:
             X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         weights = check_weights(sample_weight, len(X))
-        self._y = np.array(y, dtype=float)
-        self._used = np.flatnonzero(weights > _NEGLIGIBLE)
-        self._weight = weights[self._used]
-        self._group = _number_groups(groups, len(X), self._used)
-        x = np.ascontiguousarray(X[self._used].T)
-        self._origin = x.mean(axis=1, keepdims=True)
-        x -= self._origin
-        self._scale = float(np.abs(x).max()) or 1.0
-        self._x = x / self._scale
-        self._order = np.argsort(self._x, axis=1, kind="stable").astype(np.uint32)
-        self._seeds = generator(self.random_state).integers(2**62, size=trees)
+        options = trees, self.random_state, node_size, float(self.ridge)
+        self._forest = HonestForest(X, y, weights, groups, *options)
         return self
 
     def predict(self, X: Any) -> Floats:
         """The estimated mean outcome at each row of `X`."""
         parts = [
-            np.add.reduceat(values * self._y[columns], starts[:-1])
+            np.add.reduceat(values * self._forest.y[columns], starts[:-1])
             for values, columns, starts in self._batches(X)
         ]
         return np.concatenate(parts)
@@ -138,13 +114,13 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
             training outcome is `predict(X)`. Each row sums to 1; entries can be negative.
         """
         parts = [
-            sparse.csr_matrix(batch, shape=(len(batch[2]) - 1, len(self._y)))
+            sparse.csr_matrix(batch, shape=(len(batch[2]) - 1, len(self._forest.y)))
             for batch in self._batches(X)
         ]
         return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_seeds")
+        return hasattr(self, "_forest")
 
     def _is_clean(self, array: Any, ndim: int) -> bool:
         """Whether scikit-learn's checks, which cost more than a small forest, can be skipped."""
@@ -161,54 +137,4 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
             check_is_fitted(self)
         if not (self._is_clean(X, 2) and X.shape[1] == self.n_features_in_):
             X = validate_data(self, X, dtype=np.float64, reset=False)
-        step = max(_LEAVES_PER_BATCH // len(self._seeds), 1)
-        for first in range(0, len(X), step):
-            queries = (X[first : first + step].T - self._origin) / self._scale
-            yield self._sparse_rows(np.ascontiguousarray(queries))
-
-    def _sparse_rows(self, queries: Floats) -> tuple[Floats, Ints, Ints]:
-        members, leaves = self._grow(queries)
-        neighbours = (leaves[:, :, 1] - leaves[:, :, 0]).sum(axis=1)
-        room = int(np.minimum(neighbours, len(self._used)).sum()) + 1
-        starts = np.empty(len(leaves) + 1, np.int64)
-        columns, values = np.empty(room, np.uint32), np.empty(room)
-        local_linear_weights(
-            self._x, self._weight, queries, members, leaves, self._ridge, starts, columns, values
-        )
-        return values[: starts[-1]], self._used[columns[: starts[-1]]], starts
-
-    def _grow(self, queries: Floats) -> tuple[Ints, Ints]:
-        y = self._y[self._used]
-        y = (y - y[0]) / (np.ptp(y) or 1.0)
-        data = (self._x, y, self._weight, self._group, self._order, queries)
-        # The most rows that can fill one tree: those of the largest groups.
-        sizes = np.sort(np.bincount(self._group))
-        room = int(sizes[-((len(sizes) + 3) // 4) :].sum()) + 1
-        trees = len(self._seeds)
-        members = np.empty((trees, room), np.uint32)
-
-        def grow_some(part: slice) -> Ints:
-            seeds = self._seeds[part]
-            leaves = np.empty((queries.shape[1], len(seeds), 2), np.uint32)
-            grow(*data, seeds, self._node_size, members[part], leaves)
-            return leaves
-
-        threads = thread_count(self.n_jobs)
-        step = -(-trees // threads)
-        parts = [slice(first, first + step) for first in range(0, trees, step)]
-        return members, np.concatenate(list(in_threads(grow_some, parts, threads)), axis=1)
-
-
-def _number_groups(groups: Any, rows: int, used: Ints) -> Ints:
-    """Labels 0, 1, ... for the rows in use."""
-    if groups is None:
-        return np.arange(len(used), dtype=np.uint32)
-    groups = np.asarray(groups)
-    if groups.shape != (rows,):
-        raise InputError(
-            f"groups has shape {groups.shape}; give one label for each of {rows} rows."
-        )
-    try:
-        return np.unique(groups[used], return_inverse=True)[1].astype(np.uint32)
-    except TypeError:
-        raise InputError("groups must hold labels of one kind, with none missing.") from None
+        return self._forest.batches(X, thread_count(self.n_jobs))

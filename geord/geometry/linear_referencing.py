@@ -96,10 +96,16 @@ class LineBoundary:
         return Stretches(self._at(start + size / 2, piece), size, start)
 
     def lines(self, stretches: Stretches) -> np.ndarray:
-        """One LineString for each stretch, given in working units."""
+        """A line for each stretch, given in working units; several where it crosses a break."""
         if stretches.start is None:
             raise InputError("These stretches have no positions along a line.")
-        return _linestrings(self._between(stretches.start, stretches.start + stretches.size))
+        start = np.maximum(stretches.start[:, None], self._starts)
+        end = np.minimum(stretches.end[:, None], self._ends)
+        # Rounding can make a stretch reach a hair into the next piece.
+        owner, piece = np.nonzero(end - start >= 1e-6 * (end - start).max(axis=1, keepdims=True))
+        lines = _linestrings(self._between(start[owner, piece], end[owner, piece]))
+        joined = shapely.multilinestrings(lines, indices=owner)
+        return np.where(np.bincount(owner) == 1, shapely.get_geometry(joined, 0), joined)
 
     def region(self, treated: bool) -> PolygonSupport:
         """One side's support."""

@@ -1,11 +1,9 @@
-"""P-values and intervals from null draws."""
+"""P-values and critical values from null draws."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -20,18 +18,18 @@ _ENOUGH_EXCEEDANCES, _FEWEST_BATCHES = 100, 2
 
 def draw_until_clear(
     batch: Callable[[int, int], Floats],
-    observed: float,
+    pvalue: Callable[[Floats], float],
     draws: int,
     threads: int,
     advance: Callable[[int], object],
 ) -> Floats:
-    """Join the columns of ``batch(index, size)``, whose first row is compared with `observed`.
+    """Join the columns of ``batch(index, size)`` until the `pvalue` of them all is clear.
 
     Batches count in order and spare ones are discarded, so `threads` cannot change the result.
     """
     sizes = [min(BATCH, draws - done) for done in range(0, draws, BATCH)]
     kept: list[Floats] = []
-    exceedances = 0
+    next_look = _FEWEST_BATCHES
     with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(sizes), threads):
             wave = range(start, min(start + threads, len(sizes)))
@@ -39,9 +37,11 @@ def draw_until_clear(
             for columns in run(batch, wave, sizes[start : wave.stop]):
                 kept.append(columns)
                 advance(columns.shape[1])
-                exceedances += int((columns[0] >= observed).sum())
-                if exceedances >= _ENOUGH_EXCEEDANCES and len(kept) >= _FEWEST_BATCHES:
-                    return np.hstack(kept)
+                if len(kept) == next_look:
+                    null = np.hstack(kept)
+                    if pvalue(null) * (null.shape[1] + 1) > _ENOUGH_EXCEEDANCES + 0.5:
+                        return null
+                    next_look += max(len(kept) // 2, 1)
     return np.hstack(kept)
 
 
@@ -56,37 +56,23 @@ def critical_value(null: Floats, level: float) -> float:
     return float(np.sort(null)[-rank]) if rank else np.inf
 
 
-@dataclass(frozen=True)
-class SignedJumpInterval:
-    """For a mean jump: the estimate, give or take what the null model's errors reach."""
+def combine(columns: Floats, reference: Floats, weights: Floats) -> Floats:
+    """For each column of statistics, ``sum(weight / p)``: large if any of its p-values is small.
 
-    estimate: float
-    null: Floats
-
-    def at(self, level: float) -> tuple[float, float]:
-        margin = critical_value(np.abs(self.null), level)
-        return self.estimate - margin, self.estimate + margin
-
-
-@dataclass(frozen=True)
-class AbsoluteJumpInterval:
-    """For a mean absolute jump, whose estimate roughness pulls up and wrong signs pull down.
-
-    The lower end is above zero exactly when the test rejects. Past that point it moves over to
-    the usual two-sided margin, which applies once the signs are right. The upper end starts from
-    `ceiling`, the mean absolute local jump, which no wrong sign pulls down.
+    Each p is the share of the `reference` columns in which that statistic is at least as large.
+    This is the reciprocal of Wilson's (2019) harmonic mean p-value.
     """
+    count, total = reference.shape[1], np.zeros(columns.shape[1])
+    for weight, values, others in zip(weights, columns, np.sort(reference, axis=1), strict=True):
+        total += weight * count / np.maximum(count - np.searchsorted(others, values), 0.5)
+    return total
 
-    estimate: float
-    std_error: float
-    ceiling: float
-    null: Floats
 
-    def at(self, level: float) -> tuple[float, float]:
-        margin = NormalDist().inv_cdf((1 + level) / 2) * self.std_error
-        critical = critical_value(self.null, level)
-        excess = self.estimate - critical
-        lower = min(excess, self.estimate)
-        if excess > 0:
-            lower = max(excess / 2, self.estimate - max(margin, critical))
-        return lower, max(self.ceiling, self.estimate) + margin
+def combined_pvalue(observed: Floats, null: Floats, weights: Floats) -> float:
+    """One p-value from several statistics (rows), whatever the dependence among them.
+
+    The data and the draws are treated alike, so its size is that of a single rank.
+    """
+    together = np.hstack([observed, null])
+    combined = combine(together, together, weights)
+    return rank_pvalue(combined[0], combined[1:])

@@ -1,4 +1,4 @@
-"""Counts of points in grid cells of exactly known area, as sites.
+"""Counts of points in grid cells of exactly known area, as the values of sites.
 
 With these, a jump in the density is a jump in an outcome, and both tests share their statistics.
 Bends and ends of the border need no correction, since they are in the areas.
@@ -10,98 +10,108 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Boundary, Design, NearestPoints
-from geord.errors import TooFewDataError
-from geord.inference.neighbours import local_sums
-from geord.inference.sites import (
-    GRID_OFFSET,
-    SPREAD_SHARE,
-    Sites,
-    cell_keys,
-    first_at_place,
-    renumber,
-    scramble,
-)
+from geord.errors import TooFewDataError, option
+from geord.inference.grid import GRID_OFFSET, cell_keys
+from geord.inference.linear_algebra import squared_distances
+from geord.inference.model import FittedModel, SiteValues
+from geord.inference.resolution import footprints, resolution
+from geord.inference.sites import Units, merge
+from geord.inference.stretches import FEWEST_BESIDE, Footprint, cut_border
 
-# One cell for each place, within these bounds. Coarser cells blur the roughness next to the
-# border, and finer ones add no power.
-_FEWEST_CELLS, _USUAL_CELLS = 500, 1_700
+# The grid is finer than the sites, which merge its cells away from the border.
+_CELLS_PER_SITE = 4
 
-# Only a narrow fixed bandwidth asks for more.
-_MOST_CELLS = 50_000
+# A narrow band needs this many cells across each side, but no more cells in all than this.
+_CELLS_PER_BANDWIDTH, _MOST_CELLS = 3, 50_000
 
 # The share of the mean density mixed into the local level, which keeps it away from zero.
 _LEVEL_FLOOR = 0.1
 
+# Houses and trees stop at the edge of a park or a gap far more sharply than prices change.
+# That does not go for three or more scores, whose cells are wide.
+_TAILS, _TAILS_OF_SLABS = 0.45, 0.2
 
-def density_sites(design: Design, window: float, widest_cell: float = np.inf) -> Sites:
-    """The density in the cells within `window` of the border, on a square-root scale.
 
-    Counts vary more where they are higher. With f a cell's density and m a smooth, jump-free
+def density_values(design: Design, bandwidth: float) -> SiteValues:
+    """The density at each site within the bandwidth, on a square-root scale.
+
+    Counts vary more where they are higher. With f a site's density and m a smooth, jump-free
     level, the value is the tangent of 2 sqrt(f) at m, ``f / sqrt(m) + sqrt(m)``. Its noise is
     even, and being linear in the count it is unbiased in cells that the border cuts small.
     """
-    first = first_at_place(design)
-    places = (first & (np.abs(design.distance) <= window)).sum()
-    target = int(np.clip(places, _FEWEST_CELLS, _USUAL_CELLS))
-    slabs = design.coords.shape[1] > 2
-    if slabs:
-        cells = _slab_cells(design, window, target)
+    first = design.first_at_place
+    near = first & (np.abs(design.distance) < bandwidth)
+    fine = resolution(int(first.sum()), int(near.sum()) // 2)
+    closest, covering = footprints(design, [near])
+    if design.coords.shape[1] > 2:
+        cells = _slab_cells(design, bandwidth, fine.sites)
+        closest = [Footprint(cells.coords, cells.border.nearest, cells.border.along)]
     else:
-        cells = _grid_cells(
-            design, window, _cell_width(design.boundary, window, target, widest_cell)
-        )
-    coords, area = cells.coords, cells.area
-
-    def total(values: Floats | Bools) -> Floats:
-        return np.asarray(np.bincount(cells.member + 1, values, len(area) + 1)[1:], float)
-
-    mass = total(design.weights) / design.weights.sum()
-    if cells.treated.all() or not cells.treated.any() or not mass.any():
+        target = _CELLS_PER_SITE * fine.sites
+        cells = _grid_cells(design, bandwidth, _cell_width(design.boundary, bandwidth, target))
+    area, inside = cells.area, np.flatnonzero(cells.member >= 0)
+    if cells.treated.all() or not cells.treated.any() or not len(inside):
         raise TooFewDataError(
-            "No points lie near the border, or one side has no area there; widen bandwidth= or "
-            "support=."
+            "No points lie near the border, or one side has no area there; widen "
+            f"{option('bandwidth')} or {option('support')}."
         )
-    radius = max(window / 2, 3 * cells.width, 3 * float(np.sqrt(np.median(cells.spread))))
-    sums = local_sums(coords, np.column_stack([mass, area]), radius)
-    local = sums[:, 0] / np.maximum(sums[:, 1], area.min())
-    root = np.sqrt((1 - _LEVEL_FLOOR) * local + _LEVEL_FLOOR * mass.sum() / area.sum())
+    stretches = cut_border(design.boundary, fine.stretches, closest, covering)
     cluster = None
     if design.cluster is not None:
-        rows = np.flatnonzero(cells.member >= 0)
-        cluster = design.cluster[rows][cKDTree(design.coords[rows]).query(coords)[1]]
-    fill = area / area.max()
-    return Sites(
-        coords=coords,
-        treated=cells.treated,
-        distance=cells.border.distance,
-        nearest=cells.border.nearest,
-        along=cells.border.along,
-        value=mass / area / root + root,
-        weight=fill,
-        noise=1 / fill,
-        spread=SPREAD_SHARE * cells.spread,
-        places=total(first),
-        cluster=cluster,
-        cell=cells.width,
-        member=cells.member,
-        unit=root,
-        slabs=slabs,
+        cluster = design.cluster[inside][_nearest(design.coords[inside], cells.coords)]
+    units = Units(
+        cells.coords,
+        cells.treated,
+        cells.border.distance,
+        cells.border.nearest,
+        stretches.index(cells.border.nearest, cells.border.along),
+        area / area.mean(),
+        np.arange(len(area)),
+        cells.spread,
+        cluster,
     )
+    sites = merge(units, stretches, fine.sites)
+    mass = np.bincount(cells.member[inside], design.weights[inside], len(area))
+    density = sites.mean(mass / design.weights.sum() / area)
+
+    radius = max(bandwidth / 2, 3 * float(np.sqrt(np.median(sites.spread) * 6)))
+    kernel = np.maximum(1 - squared_distances(sites.coords) / radius**2, 0) ** 2 * sites.weight
+    level = (1 - _LEVEL_FLOOR) * (kernel @ density) / kernel.sum(axis=1)
+    root = np.sqrt(level + _LEVEL_FLOOR * np.average(density, weights=sites.weight))
+
+    # Points on one side alone are evidence, so long as the other side has room for some.
+    count = len(stretches.size)
+    evidence = covering[0].counts(stretches) >= FEWEST_BESIDE
+    for side in (True, False):
+        evidence &= np.bincount(units.stretch[cells.treated == side], None, count) > 0
+    member = np.append(sites.member, -1)[cells.member]
+    values, tails = density / root + root, _TAILS_OF_SLABS if stretches.start is None else _TAILS
+    return SiteValues(sites, values, root, stretches, evidence, member, bandwidth, tails)
+
+
+def border_density(model: FittedModel) -> float:
+    """The density beside the tested border, the two sides' mean, summed along it as jumps are."""
+    data, regression = model.data, model.regression
+    density = (data.values - data.unit) * data.unit
+    reliance = np.abs(regression.weights(regression.jumps)) * model.sites.stretches.T
+    total = 0.0
+    for side in (model.sites.treated, ~model.sites.treated):
+        mean = reliance[:, side] @ density[side] / (reliance[:, side].sum(axis=1) + 1e-300)
+        total += float(model.stretches.size @ mean) / 2
+    return total
 
 
 class _Cells(NamedTuple):
-    """Cells in scrambled order: `width` is across the border, and `member` each row's cell."""
+    """`spread` is the mean squared distance from a cell's centre; `member` is each row's cell."""
 
     coords: Floats
     treated: Bools
     border: NearestPoints
     area: Floats
     spread: Floats
-    width: float
     member: Ints
 
 
@@ -111,36 +121,38 @@ def _grid_cells(design: Design, window: float, cell: float) -> _Cells:
     rows = np.flatnonzero(np.abs(design.distance) <= window + cell * np.sqrt(2))
     home = np.full(len(design.distance), -1)
     home[rows] = _home_cells(design.take(rows), centres, treated, coords, cell)
-    kept = np.flatnonzero(border.distance <= window)
-    kept = kept[scramble(len(kept))]
+    kept = border.distance <= window
+    member = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[home]
     border = NearestPoints(*(part[kept] for part in border))
-    member = renumber(home, kept, len(area))
-    return _Cells(coords[kept], treated[kept], border, area[kept], area[kept] / 6, cell, member)
+    return _Cells(coords[kept], treated[kept], border, area[kept], area[kept] / 6, member)
 
 
 def _slab_cells(design: Design, window: float, target: int) -> _Cells:
-    slabs = design.boundary.bins(design.coords, window, target // 2)
-    kept = scramble(len(slabs.centre))
-    centre, sides, nearest = slabs.centre[kept], slabs.sides[kept], slabs.nearest[kept]
-    distance = np.linalg.norm(centre - nearest, axis=1)
-    border = NearestPoints(distance, nearest, np.full(len(kept), np.nan))
-    area, spread = sides.prod(axis=1), (sides**2).sum(axis=1) / 12
-    member = renumber(slabs.home, kept, len(kept))
-    width = 2 * float(distance.min())
-    return _Cells(centre, slabs.treated[kept], border, area, spread, width, member)
+    bins = design.boundary.bins(design.coords, window, target)
+    distance = np.linalg.norm(bins.centre - bins.nearest, axis=1)
+    border = NearestPoints(distance, bins.nearest, np.full(len(distance), np.nan))
+    area, spread = bins.sides.prod(axis=1), (bins.sides**2).sum(axis=1) / 12
+    return _Cells(bins.centre, bins.treated, border, area, spread, bins.home)
 
 
-def _cell_width(boundary: Boundary, window: float, target: int, widest: float) -> float:
+def _nearest(points: Floats, queries: Floats) -> Ints:
+    # Imported late: it is slow to load, and seldom needed.
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points).query(queries)[1]
+
+
+def _cell_width(boundary: Boundary, window: float, target: int) -> float:
     """The width at which about `target` cells cover the support within `window` of the border."""
     lower, upper = _bounds(boundary)
     dimension = len(lower)
     strip = 2 * window * boundary.size + (2 * window) ** dimension
     volume = min(strip, float(np.prod(upper - lower)))
-    rough = (volume / _FEWEST_CELLS) ** (1 / dimension)
+    rough = (volume * _CELLS_PER_SITE / target) ** (1 / dimension)
     _, _, area, coords = _cells(boundary, window, rough)
     volume = area[boundary.project(coords).distance <= window].sum() or volume
     cell, narrowest = ((volume / count) ** (1 / dimension) for count in (target, _MOST_CELLS))
-    return float(max(min(cell, widest), narrowest))
+    return float(max(min(cell, window / _CELLS_PER_BANDWIDTH), narrowest))
 
 
 def _bounds(boundary: Boundary) -> tuple[Floats, Floats]:
@@ -189,5 +201,5 @@ def _home_cells(
         stray = (home < 0) & (rows.treated == side) & (np.abs(rows.distance) < cell)
         cells = np.flatnonzero(treated == side)
         if stray.any() and len(cells):
-            home[stray] = cells[cKDTree(centroids[cells]).query(rows.coords[stray])[1]]
+            home[stray] = cells[_nearest(centroids[cells], rows.coords[stray])]
     return home

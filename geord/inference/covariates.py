@@ -11,7 +11,7 @@ from geord._utils.typing import Floats, Ints
 from geord.design import Design
 from geord.errors import warn
 from geord.inference.folds import assign_folds
-from geord.inference.sites import cell_keys, cell_width, first_at_place
+from geord.inference.grid import cell_keys, cell_width
 
 _FOLDS = 5
 _MOST_ROWS = 20_000
@@ -37,9 +37,11 @@ def adjust(
     near = depth <= np.quantile(depth, min(1, _MOST_ROWS / len(y)))
     coords, treated = design.coords[near], design.treated[near]
     # Cells of one place each would hide a covariate that its rows share, as a building's age is.
-    places = first_at_place(design)[near].sum()
+    places = design.first_at_place[near].sum()
     cells = max(min(near.sum() // _ROWS_PER_CELL, places // _PLACES_PER_CELL), 1)
     keys = cell_keys(coords, treated, cell_width(coords, treated, cells))
+    if design.stratum is not None:
+        keys = np.unique(keys, return_inverse=True)[1] * len(y) + design.stratum[near]
     cell = np.unique(keys, return_inverse=True)[1]
     spread = covariates[near].std(axis=0)
     scaled = (covariates - covariates[near].mean(axis=0)) / np.where(spread > 0, spread, 1)

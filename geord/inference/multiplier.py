@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from geord._utils.typing import Floats, Ints
-from geord.inference.finding import Finding, NormalInterval
+from geord.inference.method_result import MethodResult, NormalInterval
 
 # Row b holds the eight signs that the bits of the byte b stand for.
 _SIGNS = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
@@ -43,7 +43,7 @@ def normal_finding(
     draws: Floats,
     bandwidth: tuple[float, float],
     positive: Floats | None,
-) -> Finding:
+) -> MethodResult:
     """Refer the bias-corrected estimate to a normal law with the spread of the draws.
 
     A global test, which comes with `positive`, is one-sided; an average is two-sided.
@@ -53,7 +53,7 @@ def normal_finding(
     std_error = largest * float(np.std(draws / largest, ddof=1)) if largest else 0.0
     z = corrected / std_error if std_error else math.copysign(math.inf, corrected)
     upper_tail = math.erfc((abs(z) if positive is None else z) / math.sqrt(2)) / 2
-    return Finding(
+    return MethodResult(
         estimate=float(estimate),
         std_error=std_error,
         pvalue=2 * upper_tail if positive is None else upper_tail,

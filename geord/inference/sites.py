@@ -1,173 +1,239 @@
-"""Sites: the units that the calibrated methods work on.
+"""Sites: the few hundred averages of nearby rows on which the calibrated methods work.
 
-A site is the mean of the rows at one place. Where places are too many, it is the mean of the
-rows in one small grid cell on one side, so the cost of a test stops growing with the data.
+The jump is read mostly from the rows beside the border, so sites are smallest there, often one
+place each, and grow with the distance. The cost of a test then hardly grows with the data.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from geord._utils.jit import compiled
 from geord._utils.typing import Bools, Floats, Ints
-from geord.design import Design
+from geord.design import Design, Stretches
 
-MOST_SITES = 2_000
-
-# The mean distance between two points of a compact cell is the root of about this share of
+# The mean distance between two points of a compact site is the root of about this share of
 # their mean squared distance.
-SPREAD_SHARE = 0.8
+_SPREAD_SHARE = 0.8
 
-# The golden ratio's fraction keeps grid lines off borders that lie at round coordinates.
-GRID_OFFSET = 0.6180339887
+# Sites are this many times as long along the border as across it; more, if that is what it takes
+# to fit three layers of them into a narrow band.
+_ELONGATION, _LAYERS = 1.5, 3
+
+# Coordinates count for less than the stretches' own, so that cuts fall between stretches first.
+_OWN_COORDINATES = 0.7
 
 
-@dataclass(frozen=True)
-class Sites:
-    """Values at places near the border, in a fixed scrambled order, as Vecchia's chain needs.
+class Units(NamedTuple):
+    """What sites are made of: rows, or a density's grid cells, sorted by `place`.
 
-    Attributes
-    ----------
-    distance
-        Unsigned.
-    weight, noise
-        A site's weight in a regression, and its noise variance up to a common factor.
-    spread
-        What its extent adds to squared distances; zero for a single place.
-    places
-        How many distinct places it holds.
-    cell
-        The width of the grid cells; zero if there is no grid.
-    member
-        The site of each row of the design, or -1.
-    unit
-        What a jump of 1 in `value` is worth at each site, in the units of the estimate.
-    slabs
-        Whether they are thin, wide layers beside the border, as a density's are above two scores.
+    `distance` is unsigned, `stretch` is the stretch that each is nearest to, and `extent` the
+    mean squared distance from its own centre, which is zero for a row.
     """
 
     coords: Floats
     treated: Bools
     distance: Floats
     nearest: Floats
-    along: Floats
-    value: Floats
+    stretch: Ints
+    weight: Floats
+    place: Ints
+    extent: Floats | float = 0.0
+    cluster: Ints | None = None
+    stratum: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Weighted means of units on one side and in one stratum, from the furthest to the nearest.
+
+    Attributes
+    ----------
+    member, share
+        Each unit's site, and its weight in that site's mean.
+    weight
+        The sum of a site's units' weights.
+    noise
+        The variance of a site's mean if its units have independent noise of variance 1.
+    places, clusters
+        (sites, sites): the covariance of the means if each place, or each cluster, has a shock
+        of variance 1. `places` is None for grid cells, and `clusters` without clusters.
+    spread
+        What a site's extent adds to its squared distance from any other.
+    stretches
+        (sites, stretches): the share of each site that lies beside each stretch.
+    trend
+        (sites, terms): the means of the smooth terms that no jump may depend on. The first
+        ``1 + dimension`` are a plane, and the next is the signed distance.
+    cluster
+        The cluster of one unit of each site, by which sites are dealt into folds.
+    """
+
+    coords: Floats
+    treated: Bools
+    distance: Floats
+    stratum: Ints
+    member: Ints
+    share: Floats
     weight: Floats
     noise: Floats
+    places: sparse.coo_array | None
+    clusters: sparse.coo_array | None
     spread: Floats
-    places: Floats
+    stretches: Floats
+    trend: Floats
     cluster: Ints | None
-    cell: float
-    member: Ints
-    unit: Floats
-    slabs: bool = False
 
     def __len__(self) -> int:
-        return len(self.value)
+        return len(self.weight)
 
-    def take(self, index: Ints) -> Sites:
-        """Some of the sites; rows of the others belong to none."""
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        parts = {
-            name: part[index] for name, part in parts.items() if name != "member" and np.ndim(part)
-        }
-        return replace(self, member=renumber(self.member, index, len(self)), **parts)
+    def mean(self, values: Floats) -> Floats:
+        """Each site's mean of the units' values."""
+        return np.asarray(np.bincount(self.member, self.share * values), float)
 
-
-def off_plane(sites: Sites) -> Floats:
-    """The values less the one plane that fits them best, which would swamp single precision."""
-    root = np.sqrt(sites.weight)
-    plane = np.column_stack([np.ones(len(sites)), sites.coords])
-    return sites.value - plane @ (np.linalg.pinv(plane * root[:, None]) @ (sites.value * root))
+    @property
+    def block(self) -> Ints:
+        """Labels that sites share when they have the same side and stratum."""
+        return 2 * self.stratum + self.treated
 
 
-def renumber(member: Ints, kept: Ints, count: int) -> Ints:
-    """Each row's place among the `kept` of `count` sites, or -1."""
-    renamed = np.full(count + 1, -1)
-    renamed[kept] = np.arange(len(kept))
-    return renamed[member]
-
-
-def scramble(count: int) -> Ints:
-    """A permutation that depends on nothing but `count`, so the fitted model needs no seed."""
-    return np.random.default_rng(0).permutation(count)
-
-
-def first_at_place(design: Design) -> Bools:
-    """Marks one row at each distinct location."""
-    return np.diff(design.location, prepend=-1) != 0
-
-
-def cell_keys(coords: Floats, treated: Bools, cell: float) -> Ints:
-    """One integer for each grid cell and side."""
-    keys = treated.astype(np.int64)
-    for column in coords.T:
-        index = np.floor(column / cell + GRID_OFFSET).astype(np.int64)
-        index -= index.min()
-        keys = keys * (index.max() + 1) + index
-    return keys
-
-
-def outcome_sites(design: Design, y: Floats, window: float, widest_cell: float = np.inf) -> Sites:
-    """Average `y` by place, or by grid cell, over the rows within `window` of the border."""
-    rows = np.flatnonzero(np.abs(design.distance) <= window)
-    near, first = design.take(rows), first_at_place(design)[rows]
-    keys, cell = near.location, 0.0
-    if first.sum() > MOST_SITES:
-        cell = min(cell_width(near.coords[first], near.treated[first], MOST_SITES), widest_cell)
-        keys = cell_keys(near.coords, near.treated, cell)
-    if near.cluster is not None:
-        keys = np.unique(keys, return_inverse=True)[1] * (near.cluster.max() + 1) + near.cluster
-    distinct, site = np.unique(keys, return_inverse=True)
-    site = scramble(len(distinct)).astype(np.intp)[site]
-
-    def total(values: Floats | Bools) -> Floats:
-        return np.asarray(np.bincount(site, values), float)
-
-    weight = total(near.weights)
-
-    def mean(values: Floats) -> Floats:
-        return total(near.weights * values) / weight
-
-    sample = np.empty(len(distinct), np.int64)
-    sample[site] = np.arange(len(site))
-    coords = near.coords[sample]
-    spread: Floats = np.zeros(len(distinct))
-    nearest, along = near.nearest[sample], near.along[sample]
-    if cell:
-        coords = np.column_stack([mean(column) for column in near.coords.T])
-        spread = SPREAD_SHARE * mean(((near.coords - coords[site]) ** 2).sum(axis=1))
-        _, nearest, along = design.boundary.project(coords)
-    member = np.full(len(y), -1)
-    member[rows] = site
-    return Sites(
-        coords=coords,
-        treated=near.treated[sample],
-        distance=mean(np.abs(near.distance)),
-        nearest=nearest,
-        along=along,
-        value=mean(y[rows]),
-        weight=weight,
-        noise=total(near.weights**2) / weight**2,
-        spread=spread,
-        places=total(first),
-        cluster=None if near.cluster is None else near.cluster[sample],
-        cell=cell,
-        member=member,
-        unit=np.ones(len(distinct)),
+def row_units(design: Design, stretches: Stretches) -> Units:
+    """A design's rows as units."""
+    return Units(
+        design.coords,
+        design.treated,
+        np.abs(design.distance),
+        design.nearest,
+        stretches.index(design.nearest, design.along),
+        design.weights,
+        design.location,
+        cluster=design.cluster,
+        stratum=design.stratum,
     )
 
 
-def cell_width(coords: Floats, treated: Bools, most: int) -> float:
-    """The narrowest grid, to within a few percent, with at most about `most` occupied cells."""
-    stride = -(-len(coords) // (10 * most))
-    coords, treated = coords[::stride], treated[::stride]
-    wide = float(np.ptp(coords, axis=0).max())
-    # Narrower cells than this would overflow the keys.
-    narrow = wide / min(10 * most, 2 ** (56 / coords.shape[1]))
-    for _ in range(8):
-        cell = np.sqrt(narrow * wide)
-        occupied = 1 + np.count_nonzero(np.diff(np.sort(cell_keys(coords, treated, cell))))
-        narrow, wide = (cell, wide) if occupied > most else (narrow, cell)
-    return float(wide)
+def merge(units: Units, stretches: Stretches, most: int) -> Sites:
+    """Average the units into at most `most` sites for each stratum. No place is split."""
+    member = _site_of(units, stretches, most)
+    weight = np.asarray(np.bincount(member, units.weight), float)
+    share, count = units.weight / weight[member], len(weight)
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.bincount(member, share * values), float)
+
+    def shared(labels: Ints) -> sparse.coo_array:
+        loads = sparse.csr_array((share, (member, labels)))
+        return (loads @ loads.T).tocoo()
+
+    one = np.empty(count, np.int64)
+    one[member] = np.arange(len(member))
+    # Measured from one of the site's own units, so that a single place has no spread at all.
+    offsets = units.coords - units.coords[one][member]
+    shift = np.column_stack([mean(column) for column in offsets.T])
+    spread = mean(np.einsum("ij,ij->i", offsets, offsets) + units.extent) - (shift**2).sum(axis=1)
+    coords, treated, distance = units.coords[one] + shift, units.treated[one], mean(units.distance)
+
+    trend = [np.ones(count), *coords.T, np.where(treated, distance, -distance), distance]
+    if count > 15 * len(trend):
+        # A kink may vary along the border, and each face of a rule has a slope of its own.
+        trend += [mean(units.distance * column) for column in units.nearest.T]
+        trend += [mean(column) for column in units.nearest.T] if stretches.start is None else []
+    shape = count, len(stretches.size)
+    beside = np.bincount(member * shape[1] + units.stretch, share, shape[0] * shape[1])
+    return Sites(
+        coords=coords,
+        treated=treated,
+        distance=distance,
+        stratum=np.zeros(count, np.int64) if units.stratum is None else units.stratum[one],
+        member=member,
+        share=share,
+        weight=weight,
+        noise=mean(share),
+        places=None if np.any(units.extent) else shared(units.place),
+        clusters=None if units.cluster is None else shared(units.cluster),
+        spread=_SPREAD_SHARE * np.maximum(spread, 0),
+        stretches=np.asarray(beside, float).reshape(shape),
+        trend=np.column_stack(trend),
+        cluster=None if units.cluster is None else units.cluster[one],
+    )
+
+
+def _site_of(units: Units, stretches: Stretches, most: int) -> Ints:
+    """Each unit's site, numbered from the furthest from the border to the nearest."""
+    new = np.diff(units.place, prepend=-1) != 0
+    first = np.flatnonzero(new)
+    distance, stretch = units.distance[first], units.stretch[first]
+    across = _ELONGATION
+    if stretches.start is not None:
+        length = stretches.size[np.unique(stretch)].sum()
+        across = max(across, 2 * _LAYERS**2 * length / (most * (np.ptp(distance) or length)))
+    features = np.column_stack(
+        [across * distance, stretches.centre[stretch], _OWN_COORDINATES * units.coords[first]]
+    )
+    order = np.argsort(units.treated[first], kind="stable")
+    controls = len(first) - int(units.treated[first].sum())
+    site = _split(features, distance * (across / _ELONGATION), order, controls, most)
+    site = site[np.cumsum(new) - 1]
+    if units.stratum is not None:
+        site = np.unique(site + most * units.stratum, return_inverse=True)[1]
+    depth = np.bincount(site, units.distance) / np.bincount(site)
+    return np.argsort(np.argsort(-depth, kind="stable"))[site]
+
+
+@compiled
+def _split(features: Floats, depth: Floats, order: Ints, controls: int, most: int) -> Ints:
+    """Starting from the two sides, keep halving the group that most deserves it (a k-d tree).
+
+    That is the one with the largest ``sqrt(places) * width / (depth + width)**1.5``. It is cut
+    at the mean of its widest feature.
+    """
+    count, width = features.shape
+    bounds, axis = np.zeros((most, 2), np.int64), np.zeros(most, np.int64)
+    priority, cut, sums = np.zeros(most), np.zeros(most), np.zeros((2, width))
+    bounds[0, 1], bounds[1, 0], bounds[1, 1] = controls, controls, count
+    groups, halved = 2, 0
+    while True:
+        for turn in range(2):
+            group = groups - 1 if turn else halved
+            start, stop = bounds[group, 0], bounds[group, 1]
+            size, origin, deep, widest = stop - start, order[start], 0.0, 0.0
+            for j in range(width):
+                sums[0, j], sums[1, j] = 0.0, 0.0
+            for i in range(start, stop):
+                deep += depth[order[i]] / size
+                for j in range(width):
+                    offset = features[order[i], j] - features[origin, j]
+                    sums[0, j] += offset
+                    sums[1, j] += offset * offset
+            for j in range(width):
+                variance = (sums[1, j] - sums[0, j] * sums[0, j] / size) / size
+                if variance > widest * (1 + 1e-9):
+                    widest, axis[group] = variance, j
+                    # Off the mean by a hair, where a grid has a whole row of places.
+                    cut[group] = features[origin, j] + sums[0, j] / size + 1e-6 * np.sqrt(variance)
+            reach = deep + np.sqrt(widest)
+            priority[group] = np.sqrt(size * widest / reach) / reach if widest > 1e-20 else 0.0
+        halved = 0
+        for group in range(groups):
+            if priority[group] > priority[halved] * (1 + 1e-9):
+                halved = group
+        if groups == most or priority[halved] == 0:
+            break
+        middle = bounds[halved, 0]
+        for i in range(middle, bounds[halved, 1]):
+            if features[order[i], axis[halved]] <= cut[halved]:
+                order[middle], order[i] = order[i], order[middle]
+                middle += 1
+        if middle == bounds[halved, 1]:
+            middle -= 1
+        bounds[groups, 0], bounds[groups, 1], bounds[halved, 1] = middle, bounds[halved, 1], middle
+        groups += 1
+    label = np.zeros(count, np.int64)
+    for group in range(groups):
+        for i in range(bounds[group, 0], bounds[group, 1]):
+            label[order[i]] = group
+    return label

@@ -3,47 +3,90 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from geord._utils.typing import Floats
 from geord.design import Design
-from geord.inference.finding import Finding
-from geord.inference.polynomial import jump_weights
+from geord.errors import TooFewDataError
+from geord.inference import power
+from geord.inference.method_result import MethodResult
+from geord.inference.model import FittedModel
 from geord.inference.profile import Profile
-from geord.inference.stage import Stage
 from geord.methods import calibrated
-from geord.methods.fit import outcome_stage
+from geord.methods.fit import outcome_model
 from geord.methods.options import Settings
+from geord.sample.prepare import Sample
 
 
-def mean_jump(
-    design: Design, y: Floats, settings: Settings, *, pooled: bool = False
-) -> tuple[Stage, Finding, Profile]:
-    """With `pooled`, the estimate is that of one regression on distance for the whole border."""
-    stage = outcome_stage(design, y, settings, peaked=False)
+def average_jump(
+    sample: Sample, y: Floats, settings: Settings, weights: Floats | None = None
+) -> tuple[FittedModel, MethodResult, Profile]:
+    """By any method. `weights` on the sites take the place of the most precise ones."""
+    model = outcome_model(sample, y, settings)
     if settings.method == "paper":
         from geord.methods.paper.outcome import paper_average_effect
 
-        finding = paper_average_effect(design, y, settings)
-        return stage, finding, calibrated.profile_alone(stage, settings)
-    worth, drift = stage.scale * stage.local.share, stage.scale * _drift(stage)
-    finding, profile = calibrated.signed_jump(stage, settings, worth, drift=drift)
-    if pooled:
-        weights = jump_weights(
-            design.distance, design.treated, finding.bandwidth, order=1, weights=design.weights
-        )
-        finding = replace(finding, estimate=float(weights @ (y - y.mean())))
-    return stage, finding, profile
+        found = with_normal_power(paper_average_effect(sample.design, y, settings))
+        return model, found, calibrated.profile_alone(model, settings)
+    return model, *calibrated.mean_jump(model, settings, weights, drift=_drift(model))
 
 
-def _drift(stage: Stage) -> float:
+def with_normal_power(found: MethodResult) -> MethodResult:
+    """One of the paper's averages, able to say what it could have detected."""
+    return replace(found, detectable=partial(power.of_normal_test, found.std_error))
+
+
+def site_weights(model: FittedModel) -> Floats:
+    """The weights on the sites' values that give the mean jump."""
+    return model.regression.weights(model.worth @ model.regression.jumps) / model.scale
+
+
+def _drift(model: FittedModel) -> float:
     """How far the mean jump moves with where the rows happened to fall, if the jump varies.
 
-    A stretch's weight is its precision, to which each site adds its share of the variance.
+    A stretch's weight is its precision, which has a relative variance of about one over the
+    effective number of places beside it.
     """
-    sites, local = stage.sites, stage.local
-    jumps = local.weights @ sites.value
-    apart = np.where(local.evidence, jumps - local.share @ jumps, 0)[stage.home]
-    part = local.pooled**2 / sites.weight
-    return float(np.sqrt(((part * apart) ** 2 / np.maximum(sites.places, 1)).sum()) / part.sum())
+    sites, regression, shares = model.sites, model.regression, model.span_shares[-1]
+    assert sites.places is not None
+    apart = model.scale * (regression.jumps - shares @ regression.jumps)
+    chance = apart**2 @ model.bootstrap.deviation[:, 0] ** 2
+    weights = np.abs(site_weights(model))
+    total = np.maximum(weights @ sites.stretches, 1e-100)
+    relative = (weights**2 * sites.places.diagonal()) @ sites.stretches / total**2
+    variance = shares**2 * relative @ ((apart @ regression.innovations) ** 2 - chance)
+    return float(np.sqrt(max(variance, 0)))
+
+
+def conventional_jump(
+    design: Design, y: Floats, bandwidth: float, take_up: Floats | None = None
+) -> tuple[float, float] | None:
+    """One local linear regression on signed distance, with its usual sandwich standard error.
+
+    The kernel is Epanechnikov's, and the error is clustered by the clusters, if any. With
+    `take_up` it is the ratio of two such jumps. None if the rows lie at too few distances.
+    """
+    from geord.inference.polynomial import fit_side
+
+    columns = [y - y.mean()] if take_up is None else [y - y.mean(), take_up - take_up.mean()]
+    reach = np.abs(design.distance)
+    jumps, influence = np.zeros(len(columns)), np.zeros((len(columns), len(y)))
+    for treated, sign in ((True, 1), (False, -1)):
+        rows = np.flatnonzero((design.treated == treated) & (reach < bandwidth))
+        try:
+            fit = fit_side(reach[rows], design.weights[rows], bandwidth, 1, treated)
+        except TooFewDataError:
+            return None
+        weights = sign * fit.coefficient_weights(0)
+        for k, values in enumerate(columns):
+            jumps[k] += weights @ values[rows]
+            influence[k, rows] = weights * fit.residuals(values[rows])
+    estimate, terms = jumps[0], influence[0]
+    if take_up is not None:
+        estimate = jumps[0] / jumps[1]
+        terms = (influence[0] - estimate * influence[1]) / jumps[1]
+    if design.cluster is not None:
+        terms = np.asarray(np.bincount(design.cluster, terms), float)
+    return float(estimate), float(np.linalg.norm(terms))

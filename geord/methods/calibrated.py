@@ -1,146 +1,145 @@
 """The "spatial" and "independent" methods, for an outcome and a density alike.
 
-Each statistic is a function of one column of values at the sites. It is computed for the
-observed column and for many columns with no jump, and the p-value is the observed one's rank.
+Each statistic is a function of one column of innovations. It is computed for the observed column
+and for many columns with no jump, and the p-value is the observed one's rank.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
-import joblib
 import numpy as np
-from scipy.special import ndtri
 
 from geord._utils.progress import progress_bar
-from geord._utils.typing import Floats, Ints
-from geord.inference import calibration
-from geord.inference.calibration import AbsoluteJumpInterval, SignedJumpInterval, rank_pvalue
-from geord.inference.crossfit import Contributions, SignRule, SmoothedSigns, cross_fit
-from geord.inference.finding import Finding
+from geord._utils.typing import Floats
+from geord.design import LEVEL
+from geord.forests.common import thread_count
+from geord.inference import power
+from geord.inference.bootstrap import Bootstrap, Columns, Studentised
+from geord.inference.calibration import combined_pvalue, draw_until_clear, rank_pvalue
+from geord.inference.crossfit import CrossFit, SideFit
 from geord.inference.folds import assign_folds
-from geord.inference.profile import Profile, simultaneous_band
-from geord.inference.sites import off_plane, scramble
-from geord.inference.stage import Stage
+from geord.inference.intervals import AbsoluteJumpInterval, SignedJumpInterval
+from geord.inference.method_result import MethodResult
+from geord.inference.model import FittedModel
+from geord.inference.profile import Band, Profile
+from geord.inference.scan import Scan
 from geord.methods.options import Settings
 
-# The band is settled long before a very small p-value is.
-_BAND_DRAWS = 2_000
+# How much each statistic counts in the p-value: the absolute jump, its estimate (which only comes
+# along for the interval), the mean jump and the scan. An outcome's scan has jumps of many lengths
+# to find. A real density has short jumps everywhere, so its test leans on the absolute jump.
+_OUTCOME_WEIGHTS, _DENSITY_WEIGHTS = np.array([1.2, 0, 1, 3]), np.array([4, 0, 0.5, 1.5])
 
 
-def absolute_jump(stage: Stage, settings: Settings, unit: float) -> tuple[Finding, Profile]:
-    """Test for a jump anywhere. `unit` turns the stage's values into the estimate's units."""
-    sites, local, home = stage.sites, stage.local, stage.home
-    count = len(stage.stretches.size)
+def jump_anywhere(
+    model: FittedModel, settings: Settings, forest: SideFit
+) -> tuple[MethodResult, Profile]:
+    """Test for a jump anywhere, and estimate the mean absolute jump."""
+    sites, regression = model.sites, model.regression
 
-    # 1. Centre each value on a jump-free local plane, and weight it by its part in the mean jump.
-    contributions = Contributions(sites, local, home)
-
-    # 2. Split the sites into folds, several times; a sign comes from the other folds.
+    # 1. The paper's statistic: a fold's jumps, lined up by forests grown on the other folds.
     groups = np.arange(len(sites)) if sites.cluster is None else sites.cluster
     folds = assign_folds(groups, settings.folds, settings.splits, settings.rng("folds"))
-    rule = _sign_rule(stage, settings, contributions, folds)
+    absolute = CrossFit(model, folds, forest)
 
-    # 3. The estimate is the sum of the contributions, each times its sign.
-    values = off_plane(sites)[:, None].astype(np.float32)
-    (observed,), signs = cross_fit(values, contributions(values), home, folds, count, rule)
+    # 2. The scan of local jumps, and the spans that will say where they are.
+    scan, band = Scan(model), Band(model)
+    statistics = partial(_stacked, (absolute, scan))
+    weights = _DENSITY_WEIGHTS if model.sites.places is None else _OUTCOME_WEIGHTS
+    observed = np.vstack([absolute.observed, scan.observed])
 
-    # 4. Do the same, signs and all, to columns with no jump. Also hold the signs fixed, which
-    #    gives the spread of the estimate when the jumps are plain enough to settle them.
-    def statistics(columns: Floats) -> list[Floats]:
-        terms = contributions(columns)
-        refitted = cross_fit(columns, terms, home, folds, count, rule).statistic
-        return [refitted, signs.astype(np.float32) @ terms]
+    # 3. The same, signs and all, on columns with no jump. One p-value combines the statistics.
+    def pvalue_of(null: Floats) -> float:
+        return combined_pvalue(observed, null[:4], weights)
 
-    (null, signs_fixed), profile = _null_draws(stage, settings, statistics, observed)
+    null = null_draws(model.bootstrap, settings, partial(_stacked, (statistics, band)), pvalue_of)
+    pvalue, spread = pvalue_of(null), absolute.scale * null[1]
 
-    std_error = unit * max(null.std(), signs_fixed.std())
-    ceiling = float(local.share @ np.abs(np.nan_to_num(profile.jump)))
-    estimate = float(unit * observed)
-    positive = np.where(local.evidence[home], (signs + 1) / 2, np.nan)
-    finding = Finding(
+    std_error = max(float(spread.std()), absolute.error_given_signs)
+    ceiling = float(model.worth @ np.abs(regression.jumps @ regression.innovations))
+    tested = int(model.evidence.sum())
+    interval = AbsoluteJumpInterval(absolute.estimate, std_error, ceiling, spread, pvalue, tested)
+    # Wrong signs can take the sum below zero, where no absolute jump lies.
+    estimate = max(absolute.estimate, interval.at(1 - LEVEL)[0])
+    home = sites.stretches.argmax(axis=1)
+    positive = (absolute.signs[home, np.arange(len(sites))] + 1) / 2
+    result = MethodResult(
         estimate=estimate,
-        std_error=float(std_error),
-        pvalue=rank_pvalue(observed, null),
-        interval=AbsoluteJumpInterval(estimate, std_error, unit * ceiling, unit * null),
-        bandwidth=(local.bandwidth, local.bandwidth),
-        null_draws=unit * null,
+        std_error=std_error,
+        pvalue=pvalue,
+        interval=interval,
+        bandwidth=(model.data.bandwidth, model.data.bandwidth),
+        null_draws=np.maximum(spread, 0),
         statistic=estimate,
-        positive=np.append(positive, np.nan)[sites.member],
+        positive=np.append(np.where(model.evidence[home], positive, np.nan), np.nan)[
+            model.data.member
+        ],
+        pvalues={
+            "absolute": rank_pvalue(observed[0, 0], null[0]),
+            "local": combined_pvalue(observed[2:], null[2:4], weights[2:]),
+        },
+        detectable=partial(power.of_combined_test, model, statistics, weights, settings.seed),
     )
-    return finding, profile
+    # A span is flagged only if the test rejects, so the two never disagree.
+    return result, band.profile(null[4], flags=pvalue <= LEVEL)
 
 
-def signed_jump(
-    stage: Stage, settings: Settings, worth: Floats, *, drift: float = 0.0
-) -> tuple[Finding, Profile]:
-    """Estimate the sum of the local jumps, each times its `worth` in the estimate's units.
+def mean_jump(
+    model: FittedModel, settings: Settings, weights: Floats | None = None, *, drift: float = 0.0
+) -> tuple[MethodResult, Profile]:
+    """Estimate the sum of the stretches' jumps, each times its `worth`.
 
-    `drift` is the standard deviation of an error that the null model knows nothing of.
+    Other `weights` on the sites' values may take their place. `drift` is the standard deviation
+    of an error that the draws know nothing of.
     """
-    weights = worth @ stage.local.weights
-    estimate = float(weights @ stage.sites.value)
-    # Single precision holds the weights' pattern, but perhaps not their size.
-    unit = float(np.abs(weights).max())
-    pattern = (weights / unit).astype(np.float32)
+    regression = model.regression
+    contrast = model.worth @ regression.jumps
+    if weights is not None:
+        contrast = model.scale * weights @ regression.factor
+    mean, band = Studentised(contrast[None], model.bootstrap), Band(model)
+    estimate, std_error = float(mean.estimate[0]), float(np.hypot(mean.std_error[0], drift))
 
-    def statistics(columns: Floats) -> list[Floats]:
-        count = columns.shape[1]
-        extra = drift / unit * ndtri((scramble(count) + 0.5) / count)
-        return [np.abs(pattern @ columns + extra)]
+    def pvalue_of(null: Floats) -> float:
+        return rank_pvalue(abs(estimate), np.abs(std_error * null[0]))
 
-    (size,), profile = _null_draws(stage, settings, statistics, abs(estimate) / unit)
-    finding = Finding(
+    null = null_draws(model.bootstrap, settings, partial(_stacked, (mean, band)), pvalue_of)
+    result = MethodResult(
         estimate=estimate,
-        std_error=unit * float(np.sqrt(np.mean(size**2))),
-        pvalue=rank_pvalue(abs(estimate), unit * size),
-        interval=SignedJumpInterval(estimate, unit * size),
-        bandwidth=(stage.local.bandwidth, stage.local.bandwidth),
-        # The draws' surface has an arbitrary sign, so only their size means anything.
-        null_draws=unit * size * (-1) ** np.arange(len(size)),
+        std_error=std_error,
+        pvalue=pvalue_of(null),
+        interval=SignedJumpInterval(estimate, std_error * null[0]),
+        bandwidth=(model.data.bandwidth, model.data.bandwidth),
+        null_draws=std_error * null[0],
         statistic=estimate,
+        detectable=partial(power.of_t_test, mean, model.bootstrap, settings.seed),
     )
-    return finding, profile
+    return result, band.profile(null[1])
 
 
-def profile_alone(stage: Stage, settings: Settings) -> Profile:
+def profile_alone(model: FittedModel, settings: Settings) -> Profile:
     """The local jumps and their band, from the fewest draws that a band needs."""
-    return _null_draws(stage, settings, lambda columns: [np.zeros(columns.shape[1])], 0.0)[1]
+    band = Band(model)
+    null = null_draws(model.bootstrap, settings, partial(_stacked, (band,)), lambda null: 1.0)
+    return band.profile(null[0])
 
 
-def _null_draws(
-    stage: Stage, settings: Settings, statistics: Callable[[Floats], list[Floats]], observed: float
-) -> tuple[Floats, Profile]:
-    """Rows of `statistics` over null columns, and the profile's band from the same columns."""
-    weights = stage.local.weights.astype(np.float32)
-    jumps: dict[int, Floats] = {}
+def null_draws(
+    bootstrap: Bootstrap,
+    settings: Settings,
+    statistics: Callable[[Columns], Floats],
+    pvalue: Callable[[Floats], float],
+) -> Floats:
+    """The `statistics` (rows) of as many null draws as it takes for their `pvalue` to be clear."""
 
     def batch(index: int, size: int) -> Floats:
-        columns = stage.draw(size, settings.rng(f"null {index}"))
-        if index * calibration.BATCH < _BAND_DRAWS:
-            jumps[index] = weights @ columns
-        return np.array(statistics(columns), dtype=float)
+        return statistics(bootstrap.draw(size, settings.rng(f"null {index}")))
 
-    threads = joblib.effective_n_jobs(settings.n_jobs)
+    threads = thread_count(settings.n_jobs)
     with progress_bar(settings.draws, "null draws", settings.progress) as bar:
-        rows = calibration.draw_until_clear(batch, observed, settings.draws, threads, bar.update)
-    used = [jumps[i] for i in sorted(jumps) if i * calibration.BATCH < rows.shape[1]]
-    local = stage.local
-    least = np.sqrt(stage.null.variance(local.weights.T))
-    profile = simultaneous_band(
-        local.weights @ stage.sites.value, np.hstack(used), least, local.evidence
-    )
-    return rows, profile
+        return draw_until_clear(batch, pvalue, settings.draws, threads, bar.update)
 
 
-def _sign_rule(
-    stage: Stage, settings: Settings, contributions: Contributions, folds: Ints
-) -> SignRule:
-    if settings.sign_estimator is not None:
-        from geord.methods.sign_estimators import linear_signs
-
-        return linear_signs(stage, settings, folds)
-    # A stream that ignores the seed, since this only tunes the smoothers.
-    terms = contributions(stage.draw(128, np.random.default_rng(0)))
-    sums = (stage.home == np.arange(len(stage.stretches.size))[:, None]) @ terms
-    return SmoothedSigns(stage.stretches.centre, stage.local, sums)
+def _stacked(statistics: tuple[Callable[[Columns], Floats], ...], draws: Columns) -> Floats:
+    return np.vstack([statistic(draws) for statistic in statistics], dtype=float)

@@ -1,15 +1,19 @@
-"""The model that every method fits first: the sites, the null model and the local jumps."""
+"""The model that every method fits first, for an outcome and for a density."""
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import replace
+
+import numpy as np
 
 from geord._utils.typing import Floats
-from geord.design import Design
-from geord.inference.cells import density_sites
+from geord.design import FEWEST_PLACES
+from geord.errors import InputError, TooFewDataError, option
+from geord.inference.cells import density_values
 from geord.inference.covariates import adjust
-from geord.inference.sites import outcome_sites
-from geord.inference.stage import Stage, set_stage
+from geord.inference.model import FittedModel, fit_model
+from geord.inference.resolution import outcome_values, usual_bandwidth
+from geord.methods.difference import panel_changes
 from geord.methods.options import Settings
 from geord.sample.prepare import Sample
 
@@ -23,25 +27,47 @@ def adjusted(sample: Sample, values: Floats | None, settings: Settings) -> Float
     return adjust(sample.design, values, sample.covariates, sample.covariate_names, rng)
 
 
-def outcome_stage(design: Design, y: Floats, settings: Settings, *, peaked: bool = True) -> Stage:
-    """The sites, null model and local jumps of an outcome."""
-    return set_stage(
-        design,
-        partial(outcome_sites, design, y),
-        bandwidth=settings.bandwidth,
-        spatial=settings.method == "spatial",
-        peaked=peaked,
-        counts=False,
-    )
+def outcome_model(sample: Sample, y: Floats, settings: Settings) -> FittedModel:
+    """The jumps in `y`; with two periods, their change."""
+    design, bandwidth = sample.design, checked_bandwidth(sample, settings)
+    if design.stratum is not None and settings.method == "paper":
+        raise InputError(
+            f"The published method has no {option('difference')}; leave {option('method')} out."
+        )
+    panel = None if design.stratum is None else panel_changes(design, y, bandwidth)
+    data = panel or outcome_values(design, y, bandwidth)
+    return fit_model(data, spatial=settings.method == "spatial")
 
 
-def density_stage(design: Design, settings: Settings, *, peaked: bool = True) -> Stage:
-    """The cells, null model and local jumps of the density."""
-    return set_stage(
-        design,
-        partial(density_sites, design),
-        bandwidth=settings.bandwidth,
-        spatial=settings.method == "spatial",
-        peaked=peaked,
-        counts=True,
-    )
+def density_model(sample: Sample, settings: Settings) -> FittedModel:
+    """The jumps in the density, which count by their stretches' lengths."""
+    data = density_values(sample.design, checked_bandwidth(sample, settings))
+    model = fit_model(data, spatial=settings.method == "spatial")
+    return replace(model, worth=model.evidence * model.stretches.size * model.unit)
+
+
+def checked_bandwidth(sample: Sample, settings: Settings) -> float:
+    """The user's bandwidth or the usual one, in the design's units, if it holds enough rows."""
+    design = sample.design
+    scale, depth = design.boundary.scale, np.abs(design.distance)
+    units = "It is in metres on a map, not kilometres or degrees, and in scaled scores with "
+    units += "Thresholds."
+    bandwidth = settings.bandwidth / scale if settings.bandwidth else usual_bandwidth(design)
+    given = option("bandwidth", bandwidth * scale, "g")
+    if bandwidth > 100 * depth.max():
+        raise InputError(
+            f"{given} is far beyond the last row, at {depth.max() * scale:.3g}. {units}"
+        )
+    # For a density, points on one side alone are evidence.
+    block = 2 * (0 if design.stratum is None else design.stratum) + design.treated
+    block = block * (sample.y is not None)
+    near = (design.first_at_place | (np.diff(block, prepend=-1) != 0)) & (depth < bandwidth)
+    fewest = int(np.bincount(block[near], minlength=block.max() + 1).min())
+    if fewest < FEWEST_PLACES // 2:
+        where = "" if sample.y is None else " on one side"
+        where += "" if design.stratum is None else " in one period or group"
+        raise TooFewDataError(
+            f"{given} holds only {fewest} distinct locations{where}, too few to estimate a jump. "
+            f"Leave it out, or widen it. {units}"
+        )
+    return bandwidth

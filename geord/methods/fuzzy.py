@@ -2,50 +2,61 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from geord._utils.typing import Floats
-from geord.design import Design
-from geord.errors import TooFewDataError, warn
-from geord.inference.finding import Finding, NormalInterval
-from geord.inference.fuzzy import RatioInterval
-from geord.methods.average import mean_jump
-from geord.methods.fit import adjusted
+from geord.errors import TooFewDataError, option, warn
+from geord.inference.intervals import RatioInterval
+from geord.inference.method_result import MethodResult, NormalInterval
+from geord.inference.model import FittedModel
+from geord.methods.average import average_jump, site_weights
 from geord.methods.options import Settings
 from geord.sample.prepare import Sample
 
 
 def per_take_up(
-    sample: Sample, y: Floats, settings: Settings, outcome: Finding
-) -> tuple[Finding, tuple[float, float]]:
-    """The ratio of the two jumps at one bandwidth, and take-up's jump with its standard error."""
-    design, name = sample.design, sample.columns["fuzzy"]
-    pooled = settings.bandwidth is not None
-    if not pooled:
+    sample: Sample,
+    y: Floats,
+    take_up: Floats,
+    settings: Settings,
+    model: FittedModel,
+    outcome: MethodResult,
+) -> tuple[MethodResult, tuple[float, float]]:
+    """The ratio of the two jumps, and take-up's jump with its standard error.
+
+    Both jumps have the outcome's bandwidth and weights, so that they average over the same rows.
+    """
+    design, name, weights = sample.design, sample.columns["fuzzy"], site_weights(model)
+    if settings.method == "paper" and settings.bandwidth is None:
         settings = replace(settings, bandwidth=min(outcome.bandwidth) * design.boundary.scale)
-        outcome = mean_jump(design, y, settings)[1]
-    assert sample.take_up is not None
-    near = np.abs(design.distance) < outcome.bandwidth[0]
-    sides = [sample.take_up[near & (design.treated == side)] for side in (True, False)]
+        outcome = average_jump(sample, y, settings)[1]
+
+    def variance(values: Floats) -> float:
+        try:
+            return average_jump(sample, values, settings, weights)[1].std_error ** 2
+        except TooFewDataError:
+            # The rows are those already fitted, so the values can only be constant.
+            return 0.0
+
     correlation = 0.0
-    if not any(np.ptp(side) for side in sides):
-        step = float(sides[0][0] - sides[1][0])
+    if (step := _exact_step(sample, outcome.bandwidth[0])) is not None:
         first = replace(
             outcome, estimate=step, statistic=step, std_error=0.0, interval=NormalInterval(step, 0)
         )
     else:
-        take_up = adjusted(sample, sample.take_up, settings)
-        first = mean_jump(design, take_up, settings, pooled=pooled)[1]
+        first = average_jump(sample, take_up, settings, weights)[1]
         # The variances of a sum and of a difference give the correlation of the two jumps.
         one, other = y / outcome.std_error, take_up / first.std_error
-        plus, minus = (_variance(design, one + sign * other, settings) for sign in (1, -1))
+        plus, minus = variance(one + other), variance(one - other)
         correlation = (plus - minus) / (plus + minus)
     if first.estimate == 0 or first.statistic == 0:
         raise TooFewDataError(
-            f"fuzzy={name!r} does not change at the border, so no effect can be put down to it. "
-            "Check the column, or leave fuzzy= out."
+            f"{option('fuzzy', name)} does not change at the border, so no effect can be put down "
+            f"to it. Check the column, or leave {option('fuzzy')} out."
         )
     interval = RatioInterval(outcome, first, correlation)
     if np.isinf(interval.at(0.95)[0]):
@@ -61,13 +72,25 @@ def per_take_up(
         interval=interval,
         statistic=outcome.statistic / first.statistic,
         null_draws=outcome.null_draws / first.statistic,
+        detectable=outcome.detectable and partial(_per, outcome.detectable, abs(first.statistic)),
     )
     return ratio, (first.estimate, first.std_error)
 
 
-def _variance(design: Design, values: Floats, settings: Settings) -> float:
-    try:
-        return mean_jump(design, values, settings)[1].std_error ** 2
-    except TooFewDataError:
-        # The rows are those already fitted, so this can only mean that the values are constant.
-        return 0.0
+def _per(detectable: Callable[[float], float], take_up: float, power: float) -> float:
+    return detectable(power) / take_up
+
+
+def _exact_step(sample: Sample, bandwidth: float) -> float | None:
+    """Take-up's jump (or its change), if take-up is constant on each side in each period."""
+    design = sample.design
+    assert sample.take_up is not None
+    near = np.abs(design.distance) < bandwidth
+    step = 0.0
+    for stratum, direction in [(0, 1)] if design.stratum is None else [(0, -1), (1, 1)]:
+        rows = near if design.stratum is None else near & (design.stratum == stratum)
+        treated, control = (sample.take_up[rows & (design.treated == side)] for side in (1, 0))
+        if np.ptp(treated) or np.ptp(control):
+            return None
+        step += direction * float(treated[0] - control[0])
+    return step

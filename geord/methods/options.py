@@ -56,7 +56,7 @@ def check_settings(
         bandwidth = check_length("bandwidth", bandwidth)
     if n_jobs is not None and whole_number("n_jobs", n_jobs, -1024, 1024) == 0:
         raise InputError("n_jobs=0 leaves no one to work; use 1, or -1 for every core.")
-    usual_folds, usual_splits = (2, 10) if method == "paper" else (5, 20)
+    usual_folds, usual_splits = 2, 10 if method == "paper" else 5
     return Settings(
         method=method,
         folds=whole_number("folds", usual_folds if folds is None else folds, 2, MAX_FOLDS),

@@ -1,4 +1,4 @@
-"""Fitting the user's own scikit-learn regressor for the signs, and reading it as a linear map."""
+"""Checking and fitting the user's own estimator of the signs."""
 
 from __future__ import annotations
 
@@ -10,10 +10,8 @@ from sklearn.base import clone, is_regressor
 from sklearn.utils.validation import has_fit_parameter
 
 from geord._utils.typing import Floats, Ints
-from geord.errors import InputError, InputTypeError, TooFewDataError
-from geord.inference.crossfit import LinearSigns
-from geord.inference.stage import Stage
-from geord.methods.options import Settings
+from geord.density_forest import DensityForest
+from geord.errors import InputError, InputTypeError, option
 
 
 def check_regressor(estimator: Any) -> None:
@@ -61,44 +59,38 @@ def predict_finite(model: Any, X: Floats) -> Floats:
     return predicted
 
 
-def linear_signs(stage: Stage, settings: Settings, folds: Ints) -> LinearSigns:
-    """Fit the estimator on each side without each fold, and keep its weights at the border."""
-    estimator = settings.sign_estimator
+def regressor_weights(
+    estimator: Any,
+    coords: Floats,
+    values: Floats,
+    weights: Floats,
+    groups: Ints | None,
+    queries: Floats,
+    seed: int,
+) -> Floats:
+    """The fitted regressor's predictions at `queries`, as weights on its training points."""
     if not callable(getattr(estimator, "weights", None)):
         raise InputTypeError(
-            f"{type(estimator).__name__} has no weights(X) method, so method={settings.method!r} "
-            "cannot repeat its signs on the null draws. Use method='paper' with it, or "
+            f"{type(estimator).__name__} has no weights(X) method, so its signs cannot be "
+            f"repeated on the null draws. Use {option('method', 'paper')} with it, or "
             "sign_estimator=geord.LocalLinearForest()."
         )
-    rng, count = settings.rng("sign estimator"), len(stage.stretches.size)
-    by_stretch = np.arange(settings.folds * count).reshape(settings.folds, count).T.ravel()
-    matrices = []
-    for fold in folds:
-        jumps = [
-            _side_weights(stage, estimator, (fold != k) & stage.sites.treated, rng)
-            - _side_weights(stage, estimator, (fold != k) & ~stage.sites.treated, rng)
-            for k in range(settings.folds)
-        ]
-        matrices.append(sparse.vstack(jumps, format="csr")[by_stretch])
-    return LinearSigns(matrices)
+    fitted = fit_clone(estimator, coords, values, weights=weights, groups=groups, seed=seed)
+    return sparse.csr_array(fitted.weights(queries)).toarray()
 
 
-def _side_weights(
-    stage: Stage, estimator: Any, train: np.ndarray, rng: np.random.Generator
-) -> sparse.csr_array:
-    sites, rows = stage.sites, np.flatnonzero(train)
-    if len(rows) < 2:
-        raise TooFewDataError(
-            "One fold holds all of one side near the border, so sign_estimator has nothing to "
-            "learn from. Use smaller clusters, or leave sign_estimator out."
+def density_forest(estimator: object) -> DensityForest:
+    """The forest for a density's signs: the user's, checked, or the default."""
+    if estimator is None:
+        return DensityForest(pooled=True)
+    if not isinstance(estimator, DensityForest):
+        raise InputTypeError(
+            "For a density, sign_estimator= must be an instance of geord.DensityForest, such as "
+            f"DensityForest(500, pooled=True), not {type(estimator).__name__}."
         )
-    fitted = fit_clone(
-        estimator,
-        sites.coords[rows],
-        sites.value[rows],
-        weights=sites.weight[rows],
-        groups=None if sites.cluster is None else sites.cluster[rows],
-        seed=int(rng.integers(2**31)),
-    )
-    own = sparse.csr_array(fitted.weights(stage.stretches.centre))
-    return sparse.csr_array((own.data, rows[own.indices], own.indptr), (own.shape[0], len(sites)))
+    if estimator.support is not None:
+        raise InputError(
+            "The sign_estimator has a support of its own, but each side needs a different one. "
+            "Leave it out, and pass support= to the test."
+        )
+    return estimator

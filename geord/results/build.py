@@ -1,4 +1,4 @@
-"""From a method's finding to a `Result` in the user's units."""
+"""From a method's result to a `Result` in the user's units."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from geord._utils.threads import single_threaded_blas
-from geord._utils.typing import Floats
+from geord._utils.typing import Bools, Floats
 from geord._utils.units import area_unit
 from geord.border import Border
 from geord.display.plot_data import PlotData
 from geord.errors import TooFewDataError, recording
-from geord.inference.finding import Finding
+from geord.inference.cells import border_density
+from geord.inference.method_result import MethodResult
+from geord.inference.model import FittedModel
 from geord.inference.profile import Profile
-from geord.inference.stage import Stage
+from geord.methods.difference import row_changes
 from geord.methods.options import Settings
 from geord.results.result import GLOBAL_TESTS, Result
 from geord.sample.diagnostics import warn_if_thin
@@ -36,57 +38,76 @@ def build_result(
     sample: Sample,
     y: Floats | None,
     settings: Settings,
-    stage: Stage,
-    finding: Finding,
+    model: FittedModel,
+    found: MethodResult,
     profile: Profile,
     warnings: list[str],
 ) -> Result:
     """Build the result. `y` is None for a density."""
     design = sample.design
     scale, dimension = design.boundary.scale, design.coords.shape[1]
-    near = np.abs(design.distance) < np.where(design.treated, *finding.bandwidth)
-    warn_if_thin(design, y, near, stage, mapped=isinstance(sample.border, Border))
-    if not (np.isfinite([finding.estimate, finding.pvalue]).all() and finding.std_error > 0):
+    near = np.abs(design.distance) < np.where(design.treated, *found.bandwidth)
+    warn_if_thin(design, y, near, model.bootstrap, mapped=isinstance(sample.border, Border))
+    if not (np.isfinite([found.estimate, found.pvalue]).all() and found.std_error > 0):
         raise TooFewDataError("The data near the border are too thin or too uniform for a test.")
     # A density of the signed distance is per unit of length.
     unit = 1.0 if y is not None else 1 / scale
-    size = stage.stretches.size * scale ** (dimension - 1)
+    size = model.stretches.size * scale ** (dimension - 1)
     return Result(
         analysis=analysis,
         method=settings.method,
         outcome=None if y is None else str(sample.columns["outcome"]),
-        estimate=float(finding.estimate * unit),
-        std_error=float(finding.std_error * unit),
-        pvalue=float(finding.pvalue),
-        null_mean=float((finding.null_draws.mean() + finding.estimate - finding.statistic) * unit),
-        bandwidth=(float(finding.bandwidth[0] * scale), float(finding.bandwidth[1] * scale)),
+        estimate=float(found.estimate * unit),
+        std_error=float(found.std_error * unit),
+        pvalue=float(found.pvalue),
+        pvalues=found.pvalues or {},
+        corrected_estimate=float(found.statistic * unit),
+        null_mean=float((found.null_draws.mean() + found.estimate - found.statistic) * unit),
+        bandwidth=(float(found.bandwidth[0] * scale), float(found.bandwidth[1] * scale)),
         n_treated=int(design.treated.sum()),
         n_control=int((~design.treated).sum()),
         n_near=(int((near & design.treated).sum()), int((near & ~design.treated).sum())),
+        n_clusters=None if design.cluster is None else len(np.unique(design.cluster[near])),
+        control_mean=_control_mean(sample, near),
         left_out=dict(sample.placement.left_out),
         border_length=float(size.sum()),
         tested_length=float(size[profile.evidence].sum()),
-        spatial_range=stage.null.fit.range * scale,
-        spatial_share=stage.null.spatial_share,
-        first_stage=None,
+        spatial_range=model.covariance.spatial_range * scale,
+        spatial_share=model.covariance.spatial_share,
         warnings=tuple(warnings),
-        settings=_recorded(analysis, sample, settings, finding),
-        _interval=finding.interval,
+        settings=recorded_settings(sample, settings, len(found.null_draws), analysis),
+        _interval=found.interval,
+        _detectable=found.detectable,
         _unit=unit,
-        corrected_estimate=float(finding.statistic * unit),
-        plot_data=_plot_data(sample, y, stage, finding, profile, unit),
+        plot_data=_plot_data(sample, y, model, found, profile, unit),
     )
 
 
+def _control_mean(sample: Sample, near: Bools) -> float | None:
+    """The mean outcome of the control rows within the bandwidth, before any adjustment."""
+    rows = near & ~sample.design.treated
+    if sample.y is None or not rows.any():
+        return None
+    return float(np.average(sample.y[rows], weights=sample.design.weights[rows]))
+
+
 def _plot_data(
-    sample: Sample, y: Floats | None, stage: Stage, finding: Finding, profile: Profile, unit: float
+    sample: Sample,
+    y: Floats | None,
+    model: FittedModel,
+    found: MethodResult,
+    profile: Profile,
+    unit: float,
 ) -> PlotData:
     """`unit` is that of the estimate."""
     border, rows, design = sample.border, sample.placement, sample.design
     scale, origin = design.boundary.scale, design.boundary.origin
-    local_unit = stage.unit
+    local_unit, density = 1.0, None
     if y is None:
-        local_unit = local_unit * len(rows.rows) / scale ** len(origin) * area_unit(border.units)
+        local_unit = len(rows.rows) / scale ** len(origin) * area_unit(border.units)
+        density = unit * border_density(model)
+    elif design.stratum is not None:
+        y = row_changes(design, y, model)
     return PlotData(
         units=border.units,
         side_names=border.side_names,
@@ -96,17 +117,18 @@ def _plot_data(
         rows=rows,
         weights=design.weights,
         values=y,
-        positive=np.full(len(rows.rows), np.nan) if finding.positive is None else finding.positive,
-        stretches=stage.stretches.rescaled(-origin / scale, 1 / scale),
+        positive=np.full(len(rows.rows), np.nan) if found.positive is None else found.positive,
+        stretches=model.stretches.rescaled(-origin / scale, 1 / scale),
         local=profile,
         unit=local_unit,
-        bandwidth=stage.local.bandwidth * scale,
-        null_draws=finding.null_draws * unit,
+        bandwidth=model.data.bandwidth * scale,
+        null_draws=found.null_draws * unit,
+        border_density=density,
     )
 
 
-def _recorded(
-    analysis: str, sample: Sample, settings: Settings, finding: Finding
+def recorded_settings(
+    sample: Sample, settings: Settings, draws_made: int, analysis: str
 ) -> dict[str, Any]:
     """What it takes to repeat the analysis, and the number of draws that it needed."""
     crossed = analysis in GLOBAL_TESTS
@@ -117,13 +139,13 @@ def _recorded(
         "folds": settings.folds if crossed else None,
         "splits": settings.splits if crossed else None,
         "draws": settings.draws,
-        "draws_made": len(finding.null_draws),
+        "draws_made": draws_made,
         "bandwidth": settings.bandwidth,
         "sign_estimator": None if estimator is None else repr(estimator),
         "covariates": [str(name) for name in columns["covariates"]],
         **{
-            role: None if columns[role] is None else str(columns[role])
-            for role in ("cluster", "weights", "fuzzy")
+            role: None if columns.get(role) is None else str(columns[role])
+            for role in ("cluster", "weights", "fuzzy", "difference")
         },
         "donut": columns["donut"],
     }

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,8 @@ from geord._version import __version__
 from geord.display.plot_data import PlotData
 from geord.display.summary import html_summary, text_summary
 from geord.errors import InputError
-from geord.inference.finding import Interval
-from geord.results.profile import profile_table
+from geord.inference.method_result import Interval
+from geord.results.profile import profile_table, spans_table
 
 # What a test measures, with types that can also say that it was not made.
 MEASURES = {
@@ -79,21 +80,27 @@ class Result:
     estimate: float
     std_error: float
     pvalue: float
+    pvalues: dict[str, float]
     corrected_estimate: float
     null_mean: float
     bandwidth: tuple[float, float]
     n_treated: int
     n_control: int
     n_near: tuple[int, int]
+    n_clusters: int | None
+    control_mean: float | None
     left_out: dict[str, int]
     border_length: float
     tested_length: float
     spatial_range: float
     spatial_share: float
-    first_stage: tuple[float, float] | None
+    first_stage: tuple[float, float] | None = None
+    conventional: tuple[float, float] | None = None
     warnings: tuple[str, ...]
     settings: dict[str, Any]
     _interval: Interval
+    _detectable: Callable[[float], float] | None
+    _detected: dict[float, float] = field(default_factory=dict)
     _unit: float
     # For the rest of geord, not for users.
     plot_data: PlotData
@@ -127,6 +134,24 @@ class Result:
         """
         return profile_table(self.plot_data)
 
+    @property
+    def spans(self) -> pd.DataFrame:
+        """The flagged spans: with 95% confidence, each holds a jump of its sign."""
+        return spans_table(self.plot_data)
+
+    def detectable_jump(self, power: float = 0.8) -> float:
+        """The smallest even jump that this analysis finds that often, in the estimate's units."""
+        if not (isinstance(power, numbers.Real) and 0.1 <= float(power) <= 0.99):
+            raise InputError(f"power={power!r} must lie between 0.1 and 0.99, as 0.8 does.")
+        if self._detectable is None:
+            raise InputError(
+                "The published test's power depends on how well its forests learn the signs, "
+                "which its draws do not show. Use the default method, or average_effect."
+            )
+        if power not in self._detected:
+            self._detected[power] = float(self._detectable(power) * self._unit)
+        return self._detected[power]
+
     def summary(self) -> str:
         """The result in words."""
         return text_summary(self)
@@ -153,6 +178,8 @@ class Result:
             **row,
             "length_unit": "m" if self.plot_data.on_map else None,
             "first_stage": self.first_stage and list(self.first_stage),
+            "conventional": self.conventional and list(self.conventional),
+            "pvalues": dict(self.pvalues),
             "left_out": dict(self.left_out),
             "warnings": list(self.warnings),
             "settings": {**self.settings, "covariates": list(self.settings["covariates"])},

@@ -3,34 +3,34 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Design
-from geord.errors import TooFewDataError, warn
-from geord.inference.sites import first_at_place
-from geord.inference.stage import Stage
+from geord.errors import TooFewDataError, option, warn
+from geord.inference.bootstrap import Bootstrap
+from geord.inference.linear_algebra import squared_distances
 
 _FEW_PLACES, _FEW_CLUSTERS, _FEW_EVENTS = 25, 30, 10
-_ROWS_PER_PLACE = 3
-_OUTLIER = 10.0
 
-# An outcome counts as free of noise if its neighbours leave less than this share unexplained.
-_NOISELESS = 0.05
+# More rows to a location than a household or a small building has, for a density; and than a
+# panel or a block of flats has, for an outcome.
+_ROWS_PER_PLACE = {True: 8, False: 40}
+
+_OUTLIER = 10.0
 
 
 def warn_if_thin(
-    design: Design, y: Floats | None, near: Bools, stage: Stage, *, mapped: bool
+    design: Design, y: Floats | None, near: Bools, bootstrap: Bootstrap, *, mapped: bool
 ) -> None:
     """Look over the rows `near` the border. `y` is None for a density; scores are not `mapped`."""
-    first = near & first_at_place(design)
+    first = near & design.first_at_place
     _of_places(design, near, first)
     if design.cluster is not None:
         _of_clusters(design.cluster[near], design.treated[near], design.weights[near])
     if mapped:
         _of_coordinates(design, near, first, density=y is None)
     if y is not None:
-        _of_outcome(y[near], stage)
+        _of_outcome(y[near], bootstrap)
 
 
 def _effective_count(labels: Ints, weights: Floats) -> float:
@@ -77,18 +77,20 @@ def _of_clusters(cluster: Ints, treated: Bools, weights: Floats) -> None:
 
 def _of_coordinates(design: Design, near: Bools, first: Bools, *, density: bool) -> None:
     rows, places = int(near.sum()), int(first.sum())
-    if rows >= _ROWS_PER_PLACE * places > 0:
+    if rows >= _ROWS_PER_PLACE[density] * places > 0:
+        harm = f"; use exact coordinates, or {option('donut')} to leave them out"
+        if density:
+            harm = ", and the density is that of the centroids; use exact coordinates"
         warn(
             f"The {rows:,} rows near the border share only {places:,} distinct locations. If "
             "coordinates were rounded or geocoded to centroids, rows close to the border may be "
-            "on the wrong side, and the density is that of the centroids; use exact coordinates, "
-            "or donut= for an outcome."
+            f"on the wrong side{harm}."
         )
     if (on_line := int((design.distance == 0).sum())) >= max(5, 0.01 * rows):
         warn(
             f"{on_line:,} rows lie exactly on the border, as when addresses are placed on a "
-            "street's centre line. Their side is a convention, and they inflate its density; "
-            "leave them out."
+            "street's centre line. Their side is a convention"
+            f"{', and they inflate its density' if density else ''}; leave them out."
         )
     if density and places >= _FEW_PLACES and _on_a_grid(design.coords[np.flatnonzero(first)[:300]]):
         warn(
@@ -100,23 +102,17 @@ def _of_coordinates(design: Design, near: Bools, first: Bools, *, density: bool)
 
 def _on_a_grid(coords: Floats) -> bool:
     """Whether many points have their nearest neighbour at the same, smallest distance."""
-    spacing = cKDTree(coords).query(coords, 2)[0][:, 1]
+    spacing = np.sqrt(np.partition(squared_distances(coords), 1, axis=1)[:, 1])
     return bool(np.quantile(spacing, 0.3) < 1.01 * spacing.min())
 
 
-def _of_outcome(y: Floats, stage: Stage) -> None:
+def _of_outcome(y: Floats, bootstrap: Bootstrap) -> None:
     if len(y) > 5 * _FEW_EVENTS and (events := int((y != np.median(y)).sum())) < _FEW_EVENTS:
         warn(
             f"Only {events} rows within the bandwidth differ from the outcome's usual value, too "
             "few for the p-value to be trusted. Widen bandwidth=, or add data."
         )
-    elif stage.null.fit.unexplained < _NOISELESS:
-        warn(
-            "The outcome is a smooth function of position with next to no noise, as the "
-            "distance to a landmark is. The slightest curve then passes for a jump, so the "
-            "p-value is not to be trusted; judge the estimate's size."
-        )
-    elif (largest := np.abs(stage.null.fit.residual).max()) > _OUTLIER:
+    elif (largest := bootstrap.largest_residual) > _OUTLIER:
         warn(
             f"The outcome at one location near the border is {largest:.0f} standard deviations "
             "from its neighbours', and may decide the result. Check it, or test the logarithm."

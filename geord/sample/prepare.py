@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from geord._utils.typing import Floats, Ints
+from geord._utils.units import METRES
 from geord._utils.validation import check_length
 from geord.border import Border
-from geord.design import Design, Placement, ScaledBoundary
-from geord.errors import InputError, InputTypeError, TooFewDataError
-from geord.inference.sites import first_at_place
-from geord.inference.stage import FEWEST_PLACES
+from geord.design import FEWEST_PLACES, Design, Placement, ScaledBoundary
+from geord.errors import InputError, InputTypeError, TooFewDataError, option, warn
 from geord.io.columns import column, column_names, factorize, is_categorical, numeric_column
 from geord.sample.assign_scores import place_scores
 from geord.sample.assign_sides import place
 from geord.sample.diagnostics import require_clusters
 from geord.sample.pixels import row_weights, weights_column, with_lost_pixels
+from geord.sample.strata import Strata, among, require_both_sides
 from geord.thresholds import Thresholds
 
 MAX_CATEGORIES = 200
@@ -42,6 +42,7 @@ class Sample:
     covariate_names: list[str]
     take_up: Floats | None
     columns: dict[str, Any]
+    strata: Strata | None = None
 
 
 def prepare(
@@ -55,6 +56,7 @@ def prepare(
     fuzzy: str | None = None,
     donut: float | None = None,
     support: Any = None,
+    strata: Strata | None = None,
 ) -> Sample:
     """Place the rows, and leave out those that lack something the analysis needs."""
     if not isinstance(data, pd.DataFrame):
@@ -74,10 +76,17 @@ def prepare(
         raise InputError(
             f"{fuzzy!r} is both the outcome and fuzzy=. For the first stage, leave fuzzy= out."
         )
+    if strata is not None and strata.column == outcome:
+        raise InputError(f"{outcome!r} is both the outcome and {option(strata.option)}.")
     placement = place_rows(data, border, support, density=outcome is None)
     placement = with_lost_pixels(placement, data, border)
     if donut is not None and (donut := check_length("donut", donut, zero=True)):
         placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
+        if border.units == METRES and donut < 1:
+            warn(f"{option('donut', donut, 'g')} is in metres, not kilometres or degrees.")
+    if strata is not None:
+        known = strata.codes[placement.rows] >= 0
+        placement = placement.keep(known, f"with a missing {strata.noun}")
     for role, values in numbers.items():
         placement = placement.keep(~np.isnan(values[placement.rows]), f"with a missing {role}")
         placement = placement.keep(np.isfinite(values[placement.rows]), f"with an infinite {role}")
@@ -101,11 +110,24 @@ def prepare(
     def placed(values: Any) -> Any:
         return None if values is None else values[placement.rows]
 
+    asked: dict[str, Any] = {
+        "covariates": names,
+        "cluster": cluster,
+        "weights": weights,
+        "fuzzy": fuzzy,
+    }
+    strata = strata and among(strata, placement.rows)
     design, order = build_design(
-        placement, weights=placed(numbers.get("weight")), cluster=placed(labels)
+        placement,
+        weights=placed(numbers.get("weight")),
+        cluster=placed(labels),
+        stratum=None if strata is None else strata.codes,
     )
-    places = np.bincount(design.treated[first_at_place(design)], minlength=2)
+    places = np.bincount(design.treated[design.first_at_place], minlength=2)
     _require_both_sides(border, placement, places, "distinct locations")
+    if strata is not None:
+        require_both_sides(strata, design, border.side_names)
+        asked[strata.option] = strata.column
     if design.cluster is not None:
         require_clusters(design.cluster, design.treated)
     placement = placement.take(order)
@@ -115,7 +137,6 @@ def prepare(
             f"The outcome {outcome!r} is constant ({y[0]:g} in every row on either side), so it "
             "cannot jump. Choose another column."
         )
-    asked = {"covariates": names, "cluster": cluster, "weights": weights, "fuzzy": fuzzy}
     return Sample(
         border=border,
         placement=placement,
@@ -125,6 +146,7 @@ def prepare(
         covariate_names=[name for name, block in blocks.items() for _ in block.T],
         take_up=placed(numbers.get("take-up")),
         columns={"outcome": outcome, **asked, "donut": donut or None},
+        strata=strata,
     )
 
 
@@ -180,7 +202,11 @@ def _require_both_sides(
 
 
 def build_design(
-    placement: Placement, *, weights: Floats | None = None, cluster: Ints | None = None
+    placement: Placement,
+    *,
+    weights: Floats | None = None,
+    cluster: Ints | None = None,
+    stratum: Ints | None = None,
 ) -> tuple[Design, Ints]:
     """Centre, scale and sort the placed rows; also return the order they were put in.
 
@@ -188,7 +214,7 @@ def build_design(
     """
     order = np.argsort(placement.coords[:, 0])
     if (np.diff(placement.coords[order, 0]) == 0).any():
-        ties = [key for key in (weights, cluster) if key is not None]
+        ties = [key for key in (weights, cluster, stratum) if key is not None]
         order = np.lexsort([*ties, placement.treated, *placement.coords.T[::-1]])
     rows = placement.take(order)
     origin = rows.coords.mean(axis=0)
@@ -207,6 +233,7 @@ def build_design(
         location=np.concatenate([[0], np.cumsum(moved)]),
         cluster=None if cluster is None else np.unique(cluster[order], return_inverse=True)[1],
         boundary=ScaledBoundary(rows.boundary, origin, scale),
+        stratum=None if stratum is None else stratum[order],
     )
     return design, order
 

@@ -19,15 +19,22 @@ def fuzzy():
 
 @pytest.mark.parametrize("method", ["spatial", "independent", "paper"])
 @pytest.mark.parametrize("columns", [{}, {"weights": "w"}, {"fuzzy": "took_up"}])
-def test_the_estimate_is_rdrobusts_at_a_fixed_bandwidth(fuzzy, method, columns):
+def test_the_conventional_estimate_is_rdrobusts_at_a_fixed_bandwidth(fuzzy, method, columns):
     rdrobust = pytest.importorskip("rdrobust").rdrobust
     points, border = fuzzy
     arrays = {role: points[name].to_numpy(float) for role, name in columns.items()}
-    theirs = rdrobust(points["y"], points["distance"], h=0.4, kernel="epa", **arrays)
+    theirs = rdrobust(points["y"], points["distance"], h=0.4, kernel="epa", vce="hc0", **arrays)
     ours = points.geord.average_effect("y", border, bandwidth=0.4, method=method, seed=0, **columns)
-    assert ours.estimate == pytest.approx(theirs.coef.iloc[0, 0], abs=1e-8)
+    assert ours.conventional == pytest.approx(
+        (theirs.coef.iloc[0, 0], theirs.se.iloc[0, 0]), rel=1e-6
+    )
+    if method == "paper":
+        assert ours.estimate == pytest.approx(theirs.coef.iloc[0, 0], abs=1e-8)
+    else:
+        assert ours.estimate == ours.corrected_estimate
+        assert ours.estimate == pytest.approx(theirs.coef.iloc[0, 0], abs=2 * ours.std_error)
     assert ours.bandwidth == pytest.approx((0.4, 0.4))
-    assert ours.std_error == pytest.approx(theirs.se.iloc[2, 0], rel=0.3)
+    assert 0.8 * theirs.se.iloc[0, 0] < ours.std_error < 1.3 * theirs.se.iloc[2, 0]
 
 
 def test_jumps_that_cancel_escape_the_average_but_not_the_global_test():
@@ -83,10 +90,10 @@ def test_a_side_that_is_empty_along_part_of_the_border_fakes_no_effect():
     result = geord.average_effect(points, "y", border, seed=0)
     assert abs(result.estimate) < 0.12
     assert result.estimate == pytest.approx(np.mean(result.conf_int()))
-    with pytest.warns(geord.GeordWarning, match="report corrected_estimate"):
-        fixed = geord.average_effect(points, "y", border, seed=0, bandwidth=0.5)
-    assert fixed.estimate < -0.4
-    assert abs(fixed.to_dict()["corrected_estimate"]) < 0.12
+    fixed = geord.average_effect(points, "y", border, seed=0, bandwidth=0.5)
+    assert fixed.conventional[0] < -0.4
+    assert abs(fixed.estimate) < 0.12
+    assert fixed.estimate == pytest.approx(np.mean(fixed.conf_int()))
 
 
 @pytest.mark.parametrize("method", ["spatial", "independent"])

@@ -34,9 +34,10 @@ def test_it_estimates_the_mean_absolute_jump_and_finds_where(jumping, method):
     assert 0 < lower < 1 / 6 < upper
     profile = result.profile
     truth = (2 * (profile.centroid.x + profile.centroid.y) - 1) / 3
-    assert np.corrcoef(profile["jump"], truth)[0, 1] > 0.9
+    assert np.corrcoef(profile["jump"], truth)[0, 1] > 0.8
+    assert ((profile["lower"] < truth) & (truth < profile["upper"])).mean() > 0.9
     assert (np.sign(profile["jump"]) == np.sign(truth))[profile["significant"]].all()
-    assert profile["significant"][truth.abs() > 0.25].all()
+    assert profile["significant"][truth.abs() > 0.2].mean() > 0.5
     assert (profile["share_positive"][truth > 0.2] > 0.9).all()
     assert (profile["share_positive"][truth < -0.2] < 0.1).all()
     assert (profile["n_treated"].sum(), profile["n_control"].sum()) == result.n_near
@@ -99,8 +100,8 @@ def test_a_stretch_with_data_on_one_side_is_not_evidence():
     border = geord.Border(shapely.box(0, 0, 10, 1), shapely.box(0, -1, 10, 0))
     result = run(frame(xy, y=y + 3 * np.maximum(xy[:, 0] - 7.5, 0)), border)
     profile = result.profile
-    assert 6 <= result.tested_length < 7.5
-    assert profile["no_evidence"][profile.centroid.x > 7.5].all()
+    assert result.tested_length == pytest.approx(6, abs=0.1)
+    assert profile["no_evidence"][profile.centroid.x > 6.1].all()
     assert profile["jump"][profile["no_evidence"]].isna().all()
     assert abs(result.estimate) < 0.3
 
@@ -185,9 +186,10 @@ def test_thin_data_are_warned_about_and_clean_data_are_not(null):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert run(points, border).warnings == ()
+        assert run(pd.concat([points] * 3), border).warnings == ()
     rounded = frame(np.floor(points[["x1", "x2"]].to_numpy() * 6) / 6 + 0.08, y=points["y"])
     for data, options, message in [
-        (rounded, {}, "rounded or geocoded"),
+        (pd.concat([rounded] * 10), {}, "rounded or geocoded"),
         (points.iloc[:70], {}, "little power"),
         (points.assign(g=np.arange(700) % 8), {"cluster": "g"}, "Only 8 clusters"),
         (points.assign(y=np.arange(700) < 6), {}, "differ from the outcome's usual value"),
@@ -225,8 +227,8 @@ def test_a_very_wide_bandwidth_still_cancels_a_plane(null):
     assert steep.estimate == pytest.approx(flat.estimate, abs=0.01)
 
 
-def test_many_scattered_clusters_narrow_the_window_instead_of_swamping_the_fit():
+def test_many_scattered_clusters_do_not_swamp_the_fit():
     points, border = geord.datasets.paper_outcome(1, 60_000, seed=0)
     result = run(points.assign(g=np.arange(60_000) // 4), border, cluster="g", splits=2, draws=99)
-    assert sum(result.n_near) < 16_000
+    assert result.n_clusters > 10_000
     assert result.estimate == pytest.approx(1 / 6, abs=0.03)

@@ -16,12 +16,12 @@ def gap(result, *, aligned):
     return right.fit[0] - left.fit[0]
 
 
-def test_the_pooled_gap_is_the_average_effect_at_a_fixed_bandwidth():
+def test_the_pooled_gap_is_the_conventional_estimate_at_a_fixed_bandwidth():
     sales, border = cases.towns()
     result = geord.average_effect(
         sales, "log_price", border, weights="floor_area", bandwidth=900, **QUICK
     )
-    assert gap(result, aligned=False) == pytest.approx(result.estimate)
+    assert gap(result, aligned=False) == pytest.approx(result.conventional[0])
 
 
 def test_bins_hold_the_means_of_their_rows():

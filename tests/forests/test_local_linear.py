@@ -6,7 +6,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from geord import GeordError
-from geord.forests import local_linear
+from geord.forests import forest_weights
 from geord.forests.local_linear import LocalLinearForest
 
 RANDOM = {"check_sample_weight_equivalence_on_dense_data": "repeated rows are sampled apart"}
@@ -88,7 +88,7 @@ def test_threads_batches_and_other_queries_change_nothing(monkeypatch):
     expected = forest.predict(queries)
     assert forest.predict(queries[7:8]) == expected[7]
     assert np.array_equal(forest.set_params(n_jobs=3).predict(queries), expected)
-    monkeypatch.setattr(local_linear, "_LEAVES_PER_BATCH", 200)
+    monkeypatch.setattr(forest_weights, "_LEAVES_PER_BATCH", 200)
     assert np.array_equal(forest.predict(queries), expected)
     assert forest.weights(queries) @ y == pytest.approx(expected)
 

@@ -64,16 +64,13 @@ def test_columns_in_the_wrong_role_or_form_are_refused():
         geord.outcome_test(data, "y", BORDER, cluster="side")
 
 
-def test_balance_warns_of_functions_of_position_and_names_them():
+def test_balance_passes_functions_of_position_and_fails_the_side():
     data = sample().eval("to_centre = ((u - 0.5) ** 2 + v**2) ** 0.5")
     data["trend"] = 3 * data["v"] + 0.3 * data["z"]
     columns = ["v", "to_centre", "z", "trend", "side"]
-    with pytest.warns(geord.GeordWarning, match="came with warnings"):
-        table = geord.balance_test(data, columns, BORDER, seed=0, draws=99, splits=2)
-    smooth = table["message"].str.contains("smooth function of position")
-    assert smooth.tolist() == [False, True, False, False, False]
-    assert table["pvalue"].iloc[0] > 0.2
-    assert "to_centre: The outcome is a smooth function" in table.summary()
+    table = geord.balance_test(data, columns, BORDER, seed=0, draws=99, splits=2)
+    assert (table["pvalue"] > 0.02).tolist() == [True, True, True, True, False]
+    assert not table["message"].str.contains("smooth").any()
 
 
 def test_the_size_of_the_weights_does_not_matter():

@@ -44,7 +44,8 @@ def test_summaries_say_what_was_tested_and_keep_names_as_text(results):
         assert part in text
     assert "&lt;b&gt;West" in html
     assert "<b>" not in html
-    assert "points/km²" in results[1].summary()
+    assert "% of the density at the border" in results[1].summary()
+    assert "points per km²" in results[1].summary()
 
 
 def test_a_pvalue_on_the_fence_is_called_so(results):

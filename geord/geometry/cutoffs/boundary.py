@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geord._utils.typing import Bools, Floats, Ints
-from geord.design import BoundaryBins, NearestPoints, Stretches
+from geord.design import BoundaryBins, NearestPoints, Stretches, face_of
 from geord.geometry.cutoffs.boundary_bins import corner_bins
 
 
@@ -130,9 +130,17 @@ class CutoffBoundary:
         order = np.argsort(start)
         return Stretches(centre[order], piece[order], start[order])
 
+    def interpolate(self, along: Floats) -> Floats:
+        """With two scores, the border point at each position."""
+        past_corner = along - self._face_sizes[0]
+        offsets = np.maximum(np.column_stack([past_corner, -past_corner]), 0)
+        return self.cutoff + self.direction * offsets
+
     def faces(self, stretches: Stretches) -> Ints:
         """The score on whose cutoff each stretch lies."""
-        return np.abs(stretches.centre - self.cutoff).argmin(axis=1)
+        if stretches.boxes is not None and stretches.part is not None:
+            return stretches.part
+        return face_of(stretches.centre, self.cutoff)
 
     def lines(self, stretches: Stretches) -> np.ndarray:
         """With two scores, one LineString for each stretch."""

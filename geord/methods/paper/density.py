@@ -8,15 +8,15 @@ import numpy as np
 
 from geord._utils.progress import progress_bar
 from geord._utils.typing import Bools, Floats, Ints
-from geord.density_forest import DensityForest, tree_settings
+from geord.density_forest import tree_settings
 from geord.design import Design
-from geord.errors import InputError, InputTypeError, TooFewDataError, warn
+from geord.errors import TooFewDataError, warn
 from geord.forests.common import in_threads, thread_count
 from geord.forests.midpoint_trees import Cells
 from geord.inference.bandwidth import density_bandwidth, spread
-from geord.inference.finding import Finding
 from geord.inference.folds import assign_folds
 from geord.inference.kernels import boundary_kernel, corrected_kernel
+from geord.inference.method_result import MethodResult
 from geord.inference.multiplier import multiplier_draws, normal_finding
 from geord.methods.options import Settings
 from geord.methods.paper.common import (
@@ -25,6 +25,7 @@ from geord.methods.paper.common import (
     check_enough_groups,
     given_bandwidth,
 )
+from geord.methods.sign_estimators import density_forest
 
 # Cross-fits are counted together, as the columns of a matrix of at most this many entries.
 _ENTRIES_PER_BATCH = 2**23
@@ -33,7 +34,7 @@ _MOST_COLUMNS = 64
 _ROWS_FOR_THREADS = 10_000
 
 
-def paper_density_test(design: Design, settings: Settings) -> Finding:
+def paper_density_test(design: Design, settings: Settings) -> MethodResult:
     """Test for a jump anywhere on the border: that of the sign-flipped distance's density."""
     check_both_sides(design)
     design, place = _merge_repeats(design)
@@ -50,7 +51,7 @@ def paper_density_test(design: Design, settings: Settings) -> Finding:
     return jumps.finding(positive.mean(axis=(0, 1))[node[place]])
 
 
-def paper_average_density_jump(design: Design, settings: Settings) -> Finding:
+def paper_average_density_jump(design: Design, settings: Settings) -> MethodResult:
     """The jump at zero in the density of the signed distance."""
     check_both_sides(design)
     design, _ = _merge_repeats(design)
@@ -79,7 +80,7 @@ def _cross_fit_signs(design: Design, settings: Settings, nodes: Floats, folds: I
     sides' masses would be divided by the same total, which cannot change a sign. The shape is
     (splits, folds, nodes).
     """
-    forest = _check_forest(settings.sign_estimator)
+    forest = density_forest(settings.sign_estimator)
     n, dims = design.coords.shape
     trees, depth = tree_settings(forest, n - n // settings.folds, dims)
     ends = np.vstack([design.coords.min(axis=0), design.coords.max(axis=0), nodes])
@@ -110,22 +111,6 @@ def _cross_fit_signs(design: Design, settings: Settings, nodes: Floats, folds: I
             found.append(result)
             bar.update(len(result))
     return np.concatenate(found).reshape(settings.splits, settings.folds, len(nodes))
-
-
-def _check_forest(estimator: object) -> DensityForest:
-    if estimator is None:
-        return DensityForest(pooled=True)
-    if not isinstance(estimator, DensityForest):
-        raise InputTypeError(
-            "For a density, sign_estimator= must be an instance of geord.DensityForest, such as "
-            f"DensityForest(500, pooled=True), not {type(estimator).__name__}."
-        )
-    if estimator.support is not None:
-        raise InputError(
-            "The sign_estimator has a support of its own, but each side needs a different one. "
-            "Leave it out, and pass support= to the test."
-        )
-    return estimator
 
 
 class _Jumps:
@@ -167,7 +152,7 @@ class _Jumps:
         self.bandwidth += bandwidth
         self.count += 1
 
-    def finding(self, positive: Floats | None) -> Finding:
+    def finding(self, positive: Floats | None) -> MethodResult:
         """Average over the folds and splits, with one multiplier per group throughout."""
         design, settings, count = self.design, self.settings, self.count
         check_enough_groups(design, np.flatnonzero(self.used), "on the two sides together")

@@ -14,8 +14,8 @@ from geord.errors import TooFewDataError, warn
 from geord.forests.common import in_threads, thread_count
 from geord.forests.local_linear import LocalLinearForest
 from geord.inference.bandwidth import side_bandwidths, spread
-from geord.inference.finding import Finding
 from geord.inference.folds import assign_folds
+from geord.inference.method_result import MethodResult
 from geord.inference.multiplier import multiplier_draws, normal_finding
 from geord.inference.sides import Side, split_sides
 from geord.methods.options import Settings
@@ -40,7 +40,7 @@ _COSTLY_LEVEL = 2.0
 _FEWEST_DISTANCES = 4
 
 
-def paper_outcome_test(design: Design, y: Floats, settings: Settings) -> Finding:
+def paper_outcome_test(design: Design, y: Floats, settings: Settings) -> MethodResult:
     """Test for a jump anywhere on the border: the jump in sign times outcome, cross-fitted."""
     check_both_sides(design)
     sides = split_sides(design.distance, design.treated, design.weights, design.groups)
@@ -61,7 +61,7 @@ def paper_outcome_test(design: Design, y: Floats, settings: Settings) -> Finding
     return finding
 
 
-def paper_average_effect(design: Design, y: Floats, settings: Settings) -> Finding:
+def paper_average_effect(design: Design, y: Floats, settings: Settings) -> MethodResult:
     """The jump in the outcome, with the signed distance as the running variable."""
     check_both_sides(design)
     sides = split_sides(design.distance, design.treated, design.weights, design.groups)
@@ -177,7 +177,7 @@ class _Jumps:
         self.bandwidth += bandwidths
         self.count += 1
 
-    def finding(self, positive: Floats | None) -> Finding:
+    def finding(self, positive: Floats | None) -> MethodResult:
         """Average over the folds and splits, with one multiplier per group throughout."""
         design, settings, count = self.design, self.settings, self.count
         for name, side in (("treated", design.treated), ("control", ~design.treated)):

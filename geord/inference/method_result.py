@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Protocol
@@ -29,7 +30,7 @@ class NormalInterval:
 
 
 @dataclass(frozen=True)
-class Finding:
+class MethodResult:
     """One estimate with its inference.
 
     Attributes
@@ -43,6 +44,10 @@ class Finding:
     positive
         For each row of the design, the share of cross-fits that found a positive jump at its
         nearest border point; NaN where no sign was needed. The averages have none.
+    pvalues
+        The p-values that `pvalue` combines, if it combines several.
+    detectable
+        For a power, the smallest even jump that is found that often; None if unknown.
     """
 
     estimate: float
@@ -53,3 +58,5 @@ class Finding:
     null_draws: Floats
     statistic: float
     positive: Floats | None = None
+    pvalues: dict[str, float] | None = None
+    detectable: Callable[[float], float] | None = None

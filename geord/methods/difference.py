@@ -1,0 +1,50 @@
+"""The difference in discontinuities: what changed between two periods."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geord._utils.typing import Floats
+from geord.design import Design
+from geord.inference.linear_algebra import squared_distances
+from geord.inference.model import FittedModel, SiteValues
+from geord.inference.resolution import outcome_values
+
+
+def panel_changes(design: Design, y: Floats, bandwidth: float) -> SiteValues | None:
+    """Each place's change, if every place is seen in both periods: then that loses nothing."""
+    change = _against_own_place(design, y)
+    if np.isnan(change).any():
+        return None
+    after, place = design.stratum == 1, design.location
+    data = outcome_values(replace(design.take(after), stratum=None), change[after], bandwidth)
+    site = np.empty(place.max() + 1, np.int64)
+    site[place[after]] = data.member
+    return data._replace(member=site[place])
+
+
+def _against_own_place(design: Design, y: Floats) -> Floats:
+    """After less before, between each row and its place's mean in the other period, or NaN."""
+    assert design.stratum is not None
+    cell, count = 2 * design.location + design.stratum, 2 * design.location.max() + 2
+    total, weight = (np.bincount(cell, design.weights * values, count) for values in (y, 1))
+    with np.errstate(invalid="ignore"):
+        return (2 * design.stratum - 1) * (y - (total / weight)[cell ^ 1])
+
+
+def row_changes(design: Design, y: Floats, model: FittedModel) -> Floats:
+    """A change for each row within the bandwidth, to draw; NaN for some that lie beyond it.
+
+    A row whose place was not seen in the other period is compared with that period's nearest
+    site on its side.
+    """
+    change, sites, member = _against_own_place(design, y), model.sites, model.data.member
+    if sites.stratum.any():
+        apart = squared_distances(sites.coords)
+        apart[sites.block[:, None] != sites.block ^ 2] = np.inf
+        rows = np.flatnonzero(np.isnan(change) & (member >= 0))
+        other = model.data.values[apart.argmin(axis=1)]
+        change[rows] = model.contrast[member[rows]] * (y[rows] - other[member[rows]])
+    return change

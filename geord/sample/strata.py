@@ -1,0 +1,91 @@
+"""The periods or groups whose jumps an analysis compares."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geord._utils.typing import Ints
+from geord.design import FEWEST_PLACES, Design
+from geord.errors import InputError, TooFewDataError, option
+from geord.io.columns import column, factorize, numeric_column
+
+MAX_GROUPS = 40
+
+
+class Strata(NamedTuple):
+    """The option that named the column, each row's stratum (-1 if missing), and their labels."""
+
+    option: str
+    column: Hashable
+    codes: Ints
+    labels: list[Any]
+
+    @property
+    def noun(self) -> str:
+        return "period" if self.option == "difference" else "group"
+
+
+def periods(data: pd.DataFrame, name: Hashable | None) -> Strata | None:
+    """The rows before (false) and after (true), if there is such a column."""
+    if name is None or not isinstance(data, pd.DataFrame):
+        return None
+    given = option("difference", name)
+    usage = "Make one, as in data['post'] = data['year'] >= 1996, or compare many with effect_by."
+    values = column(data, name, role="period")
+    try:
+        after = numeric_column(data, name, role="period")
+    except (InputError, TypeError):
+        after = np.where(values.isna(), np.nan, -1)
+    if len(odd := values[~np.isin(after, (0, 1)) & ~np.isnan(after)]):
+        raise InputError(
+            f"{given} must name a column that is true or false (1 or 0), but it holds "
+            f"{odd.iloc[:1].tolist()[0]!r}. {usage}"
+        )
+    codes = np.nan_to_num(after, nan=-1).astype(np.int64)
+    return Strata("difference", name, codes, [False, True])
+
+
+def groups(data: pd.DataFrame, name: Hashable) -> Strata:
+    """One stratum for each value of the column, in its own order."""
+    codes, labels = factorize(column(data, name, role="group"))
+    try:
+        order = labels.argsort()
+    except TypeError:
+        order = labels.astype(str).argsort()
+    return Strata("by", name, np.append(np.argsort(order), -1)[codes], labels[order].tolist())
+
+
+def among(strata: Strata, rows: Ints) -> Strata:
+    """The strata of some rows, none of them missing. Groups that none of them is in are dropped."""
+    codes = strata.codes[rows]
+    if strata.option == "difference":
+        return strata._replace(codes=codes)
+    present, codes = np.unique(codes, return_inverse=True)
+    if not 2 <= len(present) <= MAX_GROUPS:
+        raise InputError(
+            f"{option('by', strata.column)} has {len(present):,} distinct values among the rows "
+            f"analysed, where 2 to {MAX_GROUPS} can be compared. Choose another column, or bin it."
+        )
+    return strata._replace(codes=codes, labels=[strata.labels[k] for k in present])
+
+
+def require_both_sides(strata: Strata, design: Design, side_names: tuple[str, str]) -> None:
+    """Refuse a stratum that is missing, or nearly so, on one side."""
+    assert design.stratum is not None
+    first = design.first_at_place | (np.diff(design.stratum, prepend=-1) != 0)
+    block = (2 * design.stratum + ~design.treated)[first]
+    places = np.bincount(block, minlength=2 * len(strata.labels))
+    if places.min() < FEWEST_PLACES:
+        stratum, control = divmod(int(places.argmin()), 2)
+        side = ("treated", "control")[control]
+        name = "" if side_names[control] == side else f" ({side_names[control]})"
+        raise TooFewDataError(
+            f"Where {strata.column!r} is {strata.labels[stratum]!r}, the {side} side{name} has "
+            f"{places.min()} distinct locations, and a jump needs at least {FEWEST_PLACES} on each "
+            f"side in every {strata.noun}. Check the column, or merge or leave out thin "
+            f"{strata.noun}s."
+        )
