@@ -21,6 +21,7 @@ from geord.display import html_elements as html
 from geord.display.check_summaries import Check
 from geord.display.result_figure import draw_figure
 from geord.display.style import asset
+from geord.errors import GeordError
 
 if TYPE_CHECKING:
     from geord.results.result import Result
@@ -32,6 +33,7 @@ HEADINGS = {
 }
 _PACKAGES = ("numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "numba", "scikit-learn")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_POWER = 0.8
 _STYLE = asset("report.css")
 
 
@@ -53,12 +55,14 @@ def render(
     titles = {
         **{name: HEADINGS[name] for name in answers},
         **{name: html_checks.KINDS[name].heading for name in checks},
+        "detectable": "Detectable jump",
         "methods": "Methods",
         "references": "References",
         "settings": "Settings",
     }
     links = " ".join(f'<a href="#{name}">{title}</a>' for name, title in titles.items())
     closing = {
+        "detectable": _detectable(results),
         "methods": [html.paragraph(text) for text in paragraphs],
         "references": [html.paragraph(text, "reference") for text in references],
         "settings": [_settings(results), "<h3>Versions</h3>", html.paragraph(_versions())],
@@ -118,8 +122,29 @@ def _analysis(answer: Result | str) -> list[str]:
         html.finding(summary.title(answer), summary.verdict(answer)),
         html.table(summary.facts(answer)),
         _figure(answer),
+        *_spans(answer),
         _profile(answer),
     ]
+
+
+def _detectable(results: dict[str, Result]) -> list[str]:
+    rows, reasons = [], []
+    for name, result in results.items():
+        try:
+            size = summary.number(result.detectable_jump(power=_POWER))
+        except GeordError as error:
+            reasons.append(html.paragraph(f"{HEADINGS[name]}: not computed. {error}", "warning"))
+        else:
+            rows.append((HEADINGS[name], size, _estimate(result)))
+    purpose = (
+        "The smallest jump, of the same size all along the border, that each analysis would find "
+        f"{_POWER:.0%} of the time at the 5% level, in the units of its estimate. If an analysis "
+        "finds nothing, a smaller jump than this could well have been missed."
+    )
+    if "density_test" in results:
+        purpose += " The density's unit is the share of all points per unit of distance."
+    table = html.table(rows, ("Analysis", "Detectable jump", "Estimate (s.e.)"))
+    return [html.paragraph(purpose, "aside lead"), *([table] if rows else []), *reasons]
 
 
 def _figure(result: Result) -> str:
@@ -142,6 +167,14 @@ def _caption(result: Result) -> str:
     if not result.is_global_test:
         del panels[3]
     return " ".join(f"({letter}) {text}" for letter, text in zip("abcde", panels, strict=False))
+
+
+def _spans(result: Result) -> list[str]:
+    spans = result.spans
+    if spans.empty or not result.is_global_test:
+        return []
+    note = "With 95% confidence, each span holds a jump of the sign shown."
+    return ["<h3>Where it jumps</h3>", _along_the_border(spans.drop(columns="sign"), result, note)]
 
 
 def _profile(result: Result) -> str:

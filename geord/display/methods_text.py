@@ -103,7 +103,7 @@ def _estimands(results: dict[str, Result]) -> list[str]:
             f"The outcome test asks whether {test.outcome} jumps anywhere along the border. It "
             "estimates the mean absolute jump by cross-fitting: the sign of the jump at each place "
             "is learned from one part of the sample, and its size is measured on another "
-            f"(Samiahulin 2026)."
+            f"(Samiahulin 2026). {_signs(test, 'a local linear forest (Friedberg et al. 2021)')}"
         )
     if average := results.get("average_effect"):
         text.append("The average effect is the mean jump along the border, treated minus control.")
@@ -112,12 +112,17 @@ def _estimands(results: dict[str, Result]) -> list[str]:
                 f"It is divided by the jump in take-up ({name}), with an interval that is robust "
                 "to a weak first stage (Anderson and Rubin 1949)."
             )
-    if results.get("density_test"):
+    if density := results.get("density_test"):
         text.append(
             "The density test looks for sorting (McCrary 2008): it asks whether the density of "
-            "observations jumps anywhere along the border, by cross-fitting (Samiahulin 2026)."
+            "observations jumps anywhere along the border, by cross-fitting (Samiahulin 2026). "
+            + _signs(density, "a random forest of densities")
         )
     return text
+
+
+def _signs(result: Result, default: str) -> str:
+    return f"The signs come from {result.settings['sign_estimator'] or default}."
 
 
 def _inference(results: dict[str, Result]) -> list[str]:
@@ -129,7 +134,19 @@ def _inference(results: dict[str, Result]) -> list[str]:
             "from a multiplier bootstrap, and p-values from the normal approximation. They do not "
             "allow for spatial correlation."
         ]
-    return []
+    model = (
+        "Jumps are estimated by generalised least squares. Spatial correlation is modelled by a "
+        "power variogram, fitted by restricted maximum likelihood (Patterson and Thompson 1971)."
+        if method == "spatial"
+        else "Errors are taken to be independent around a smooth surface, so the p-values do not "
+        "allow for spatial correlation."
+    )
+    return [
+        model,
+        "Each test combines the absolute jump, the mean jump and a scan of local jumps, over spans "
+        "of the border of several lengths, into one p-value. P-values and intervals come from a "
+        "studentised wild bootstrap (Wu 1986).",
+    ]
 
 
 def _settings(results: dict[str, Result]) -> list[str]:

@@ -8,7 +8,7 @@ import pytest
 
 import geord
 from geord.cli import main
-from geord.display import check_summaries, html_checks, html_report, summary
+from geord.display import check_summaries, html_checks, html_report, methods_text, summary
 from tests import display_cases as cases
 
 CHECKED = {**cases.QUICK, "splits": 1}
@@ -74,6 +74,10 @@ def test_the_page_is_complete_offline_and_keeps_names_as_text(tmp_path):
         geord.density_test(sales, border, **cases.QUICK),
     ):
         assert "|".join(map("|".join, summary.facts(alone))) in found.text
+        assert (
+            f"|{summary.number(alone.detectable_jump())}|"
+            in found.text.rpartition("Detectable jump")[2]
+        )
 
 
 def cells(account):
@@ -127,6 +131,23 @@ def test_a_check_that_cannot_run_is_said_so_and_stops_nothing(tmp_path, drawn, m
     assert text.count("Not run. FloatingPointError: overflow") == 2
     assert "Not run. Placebo borders are moved across a map" in text
     assert not re.search("Holm|Barreca|Imbens", text)
+
+
+def test_the_methods_follow_the_method():
+    sales, border = cases.towns(600)
+    words = {
+        "spatial": "variogram",
+        "independent": "independent around",
+        "paper": "bias correction",
+    }
+    for method in words:
+        result = geord.average_effect(
+            sales, "price", border, method=method, bandwidth=1500, **cases.QUICK
+        )
+        text = " ".join(methods_text.describe({"average_effect": result}, {})[0])
+        assert [name for name, word in words.items() if word in text] == [method]
+        assert "fixed at 1.5 km" in text
+        assert "folds" not in text
 
 
 def test_options_go_to_the_analyses_that_take_them(tmp_path, drawn):
@@ -240,6 +261,10 @@ def test_the_command_writes_the_same_page_every_time(tmp_path, capsys, drawn):
     assert paths[0].read_bytes() == paths[1].read_bytes()
     assert "Does log(price) jump anywhere" in Page(paths[0]).text
     assert drawn["outcome_test"].pvalue <= 0.05 < drawn["average_effect"].pvalue
+    spans = drawn["outcome_test"].spans
+    shown = Page(paths[0]).text.partition("Where it jumps")[2].partition("The profile")[0]
+    assert len(spans)
+    assert all(f"|{summary.number(jump)}|" in shown for jump in spans["jump"])
     assert "seed|0|0|0" in Page(paths[0]).text
 
 
