@@ -206,7 +206,9 @@ def _read(districts: Any, layer: str | int | None, crs: Any) -> gpd.GeoDataFrame
     if isinstance(districts, str | os.PathLike):
         return read_districts(districts, layer=layer, crs=crs)
     if layer is not None:
-        raise InputError("layer= chooses from a file, and these districts are already read.")
+        raise InputError(
+            f"{option('layer')} chooses from a file, and these districts are already read."
+        )
     return districts
 
 

@@ -60,7 +60,7 @@ class ScanPlan:
             raise InputError(f"{option('weights', weights)} has negative values; use zero or more.")
         if (support := options.get("support")) is not None:
             own = None if getattr(support, "crs", None) else points.crs
-            shape = as_region(support, own, "support=")
+            shape = as_region(support, own, option("support"))
             options = {**options, "support": gpd.GeoSeries([shape.geometry], crs=shape.crs)}
         return cls(
             regions, inside, table, xy, points.crs, test, outcome, tolerance, settings, options
@@ -97,7 +97,7 @@ class ScanPlan:
 
     def inputs(self, districts: gpd.GeoDataFrame, by: Hashable) -> dict[str, str]:
         """Fingerprints of what the user gave, which no library's repairs have touched."""
-        names = column_or_index(districts, by, role="by=").to_numpy()
+        names = column_or_index(districts, by, role=option("by")).to_numpy()
         found = {
             "points": fingerprint(*self.xy.T, [self.crs.to_string()]),
             "districts": fingerprint(names, _wkb(districts), [self.regions.crs.to_string()]),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geord._utils.text import without_maths
 from geord._utils.units import METRES, Ruler, area_unit
 from geord.design import LEVEL
 from geord.display.plot_data import PlotData
@@ -129,7 +130,7 @@ def html_summary(result: Result) -> str:
         f"<tr><th {cell}>{html.escape(label)}</th><td {cell}>{html.escape(value)}</td></tr>"
         for label, value in [*facts(result), *(("Warning", text) for text in result.warnings)]
     )
-    return (
+    return without_maths(
         f'<div class="geord-result"><p><strong>{html.escape(title(result))}</strong><br>'
         f"{html.escape(verdict(result))}</p><table>{rows}</table></div>"
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from geord._utils.jit import compiled
 from geord._utils.typing import Bools, Floats, Ints
-from geord.errors import TooFewDataError
+from geord.errors import TooFewDataError, option
 from geord.inference.kernels import BOUNDARY_ROUGHNESS, BOUNDARY_SECOND_MOMENT
 from geord.inference.polynomial import PolynomialFit, fit_polynomial
 from geord.inference.sides import Side, split_sides
@@ -87,7 +87,7 @@ def side_bandwidths(
             raise TooFewDataError(
                 f"A bandwidth cannot be chosen from {len(side.rows):,} {side.name} rows at "
                 f"{len(found)} distinct distances from the border; it takes {_PILOT_ORDER + 1} in "
-                "every fold. Use fewer folds or more data, or give bandwidth=."
+                f"every fold. Use fewer folds or more data, or give {option('bandwidth')}."
             )
     pilot = _RULE_OF_THUMB * scale * sum(map(len, points)) ** -0.2
     # The rate that turns the bandwidth of least squared error into that of least coverage error.

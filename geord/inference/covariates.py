@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geord._utils.typing import Floats, Ints
 from geord.design import Design
-from geord.errors import warn
+from geord.errors import option, warn
 from geord.inference.folds import assign_folds
 from geord.inference.grid import cell_keys, cell_width
 
@@ -80,7 +80,8 @@ def _caution(table: Floats, cell: Ints, weights: Floats, names: Sequence[Hashabl
     varied = {name for name, worth in zip(names, gram.diagonal(), strict=False) if worth >= enough}
     if flat := [name for name in dict.fromkeys(names) if name not in varied]:
         warn(
-            f"Neighbours on one side hardly differ in {', '.join(map(repr, flat))}, so covariates= "
+            f"Neighbours on one side hardly differ in {', '.join(map(repr, flat))}, so "
+            f"{option('covariates')} "
             "removes only part of that effect, or none. What is constant or smooth in space needs "
             "no adjustment; the effect of what changes at the border stays in the jump."
         )

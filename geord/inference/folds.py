@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geord._utils.typing import Ints
-from geord.errors import TooFewDataError
+from geord.errors import TooFewDataError, option
 
 
 def assign_folds(groups: Ints, folds: int, splits: int, rng: np.random.Generator) -> Ints:
@@ -29,7 +29,8 @@ def assign_folds(groups: Ints, folds: int, splits: int, rng: np.random.Generator
     count = len(size)
     if count < folds:
         raise TooFewDataError(
-            f"folds={folds} needs at least {folds} distinct locations or clusters, but there are "
+            f"{option('folds', folds)} needs at least {folds} distinct locations or clusters, "
+            "but there are "
             f"{count}. Use fewer folds, or more data."
         )
     turns = np.tile(np.arange(folds, dtype=np.int32), (-(-count // folds), 1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from geord._utils.jit import compiled
 from geord._utils.typing import Bools, Floats
-from geord.errors import TooFewDataError
+from geord.errors import TooFewDataError, option
 from geord.inference.kernels import epanechnikov
 
 # A power of the distance that lower powers explain to within this share is taken as collinear.
@@ -95,7 +95,7 @@ def fit_side(
         raise TooFewDataError(
             f"The {'treated' if treated else 'control'} side has {len(reach):,} rows within the "
             f"bandwidth, at fewer than the {order + 1} distinct distances from the border that a "
-            f"polynomial of order {order} needs. Give a wider bandwidth=, or more data."
+            f"polynomial of order {order} needs. Give a wider {option('bandwidth')}, or more data."
         )
     return fit
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from geord._utils.validation import check_length, whole_number
-from geord.errors import InputError
+from geord.errors import InputError, option
 
 Method = Literal["spatial", "independent", "paper"]
 
@@ -51,11 +51,13 @@ def check_settings(
     """Refuse options that cannot work, and fill in the method's defaults."""
     if method not in get_args(Method):
         choices = ", ".join(map(repr, get_args(Method)))
-        raise InputError(f"method={method!r} is not known; choose one of {choices}.")
+        raise InputError(f"{option('method', method)} is not known; choose one of {choices}.")
     if bandwidth is not None:
         bandwidth = check_length("bandwidth", bandwidth)
     if n_jobs is not None and whole_number("n_jobs", n_jobs, -1024, 1024) == 0:
-        raise InputError("n_jobs=0 leaves no one to work; use 1, or -1 for every core.")
+        raise InputError(
+            f"{option('n_jobs', 0)} leaves no one to work; use 1, or -1 for every core."
+        )
     usual_folds, usual_splits = 2, 10 if method == "paper" else 5
     return Settings(
         method=method,

@@ -60,7 +60,7 @@ def require_clusters(cluster: Ints, treated: Bools) -> None:
     if min(len(np.unique(cluster[treated == side])) for side in (True, False)) < 2:
         raise TooFewDataError(
             "One side of the border is a single cluster, so its shock cannot be told from a jump. "
-            "Use finer clusters, or leave cluster= out."
+            f"Use finer clusters, or leave {option('cluster')} out."
         )
 
 
@@ -110,7 +110,7 @@ def _of_outcome(y: Floats, bootstrap: Bootstrap) -> None:
     if len(y) > 5 * _FEW_EVENTS and (events := int((y != np.median(y)).sum())) < _FEW_EVENTS:
         warn(
             f"Only {events} rows within the bandwidth differ from the outcome's usual value, too "
-            "few for the p-value to be trusted. Widen bandwidth=, or add data."
+            f"few for the p-value to be trusted. Widen {option('bandwidth')}, or add data."
         )
     elif (largest := bootstrap.largest_residual) > _OUTLIER:
         warn(

@@ -16,7 +16,7 @@ import shapely
 from geord._utils.typing import Floats
 from geord.border import Border
 from geord.design import Placement
-from geord.errors import InputError, warn
+from geord.errors import InputError, option, warn
 from geord.io.columns import numeric_column
 from geord.thresholds import Thresholds
 
@@ -47,7 +47,7 @@ def weights_column(data: pd.DataFrame, weights: str | None, *, density: bool) ->
     if _record(data).get("averaged"):
         raise InputError(
             f"These rows are means of blocks of pixels, and the column {COUNT!r} that weights "
-            "them is gone. Keep it in the frame, or give its new name as weights=."
+            f"them is gone. Keep it in the frame, or give its new name as {option('weights')}."
         )
     return None
 

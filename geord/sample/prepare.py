@@ -71,10 +71,11 @@ def prepare(
         numbers["weight"] = row_weights(data, weights)
     for role, name in (("outcome", outcome), ("take-up", fuzzy)):
         if name is not None and name in names:
-            raise InputError(f"{name!r} is the {role}; take it out of covariates=.")
+            raise InputError(f"{name!r} is the {role}; take it out of {option('covariates')}.")
     if fuzzy is not None and fuzzy == outcome:
         raise InputError(
-            f"{fuzzy!r} is both the outcome and fuzzy=. For the first stage, leave fuzzy= out."
+            f"{fuzzy!r} is both the outcome and {option('fuzzy')}. For the first stage, leave "
+            f"{option('fuzzy')} out."
         )
     if strata is not None and strata.column == outcome:
         raise InputError(f"{outcome!r} is both the outcome and {option(strata.option)}.")
@@ -92,7 +93,7 @@ def prepare(
         placement = placement.keep(np.isfinite(values[placement.rows]), f"with an infinite {role}")
     if weights is not None:
         if (numbers["weight"][placement.rows] < 0).any():
-            raise InputError(f"weights={weights!r} has negative values; use zero or more.")
+            raise InputError(f"{option('weights', weights)} has negative values; use zero or more.")
         placement = placement.keep(numbers["weight"][placement.rows] > 0, "with a weight of zero")
     labels = None
     if cluster is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from geord._utils.typing import Floats, Ints
 from geord.design import Design
-from geord.errors import TooFewDataError, warn
+from geord.errors import TooFewDataError, option, warn
 from geord.inference.bandwidth import pilot_bandwidth
 from geord.methods.options import Settings
 
@@ -50,7 +50,10 @@ def check_enough_groups(design: Design, rows: Ints, where: str) -> None:
     found = f"The bandwidth holds only {count} {units} {where}"
     if count < _FEWEST_GROUPS:
         raise TooFewDataError(
-            f"{found}, too few for a standard error. Give a wider bandwidth=, or more data."
+            f"{found}, too few for a standard error. Give a wider {option('bandwidth')}, "
+            "or more data."
         )
     if count < _FEW_GROUPS:
-        warn(f"{found}, so the p-value is unreliable. A wider bandwidth= would hold more.")
+        warn(
+            f"{found}, so the p-value is unreliable. A wider {option('bandwidth')} would hold more."
+        )

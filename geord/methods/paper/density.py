@@ -10,7 +10,7 @@ from geord._utils.progress import progress_bar
 from geord._utils.typing import Bools, Floats, Ints
 from geord.density_forest import tree_settings
 from geord.design import Design
-from geord.errors import TooFewDataError, warn
+from geord.errors import TooFewDataError, option, warn
 from geord.forests.common import in_threads, thread_count
 from geord.forests.midpoint_trees import Cells
 from geord.inference.bandwidth import density_bandwidth, spread
@@ -160,14 +160,14 @@ class _Jumps:
         if bandwidth > 1.1 * self.limit:
             warn(
                 "The bandwidth reaches past the farthest row on one side, where the density "
-                "ends; that can pass for a jump. Give a narrower bandwidth=."
+                f"ends; that can pass for a jump. Give a narrower {option('bandwidth')}."
             )
         rng = settings.rng("multipliers")
         draws = multiplier_draws(self.influence / count, design.groups, settings.draws, rng)
         if not np.abs(draws).max() > 1e-12 / bandwidth:
             raise TooFewDataError(
                 "The rows within the bandwidth vary too little for a standard error. Give a "
-                "wider bandwidth=, or more data."
+                f"wider {option('bandwidth')}, or more data."
             )
         estimate, corrected = self.estimate / count, self.corrected / count
         return normal_finding(estimate, corrected, draws, (bandwidth, bandwidth), positive)

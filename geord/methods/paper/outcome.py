@@ -10,7 +10,7 @@ import numpy as np
 from geord._utils.progress import progress_bar
 from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Design
-from geord.errors import TooFewDataError, warn
+from geord.errors import TooFewDataError, option, warn
 from geord.forests.common import in_threads, thread_count
 from geord.forests.local_linear import LocalLinearForest
 from geord.inference.bandwidth import side_bandwidths, spread
@@ -188,7 +188,7 @@ class _Jumps:
         if np.ptp(near) <= rounding or (noiseless and abs(self.quadratic) / count <= rounding):
             raise TooFewDataError(
                 "Within the bandwidth the outcome has no noise and no jump, so there is nothing "
-                "to test. Check the outcome column, or give a wider bandwidth=."
+                f"to test. Check the outcome column, or give a wider {option('bandwidth')}."
             )
         if noiseless:
             warn(
@@ -220,9 +220,10 @@ class _Jumps:
             )
         if harms:
             warn(
-                f"The outcome's level near the border ({level:.3g}) is costing method='paper' its "
+                f"The outcome's level near the border ({level:.3g}) is costing "
+                f"{option('method', 'paper')} its "
                 f"power: it {' and '.join(harms)}. Subtract that level from the outcome, or use "
-                "method='spatial' or 'independent', which do not depend on it."
+                f"{option('method', 'spatial')} or 'independent', which do not depend on it."
             )
 
 
@@ -232,5 +233,6 @@ def _check_noise_can_be_measured(near: Side) -> None:
         lack = f"at {distances} distinct distances" if groups != 1 else "in one location or cluster"
         raise TooFewDataError(
             f"A fit on the {near.name} side has {len(near.rows):,} rows within the bandwidth, "
-            f"{lack}: too few for a standard error. Give a wider bandwidth=, or more data."
+            f"{lack}: too few for a standard error. Give a wider {option('bandwidth')}, "
+            "or more data."
         )
