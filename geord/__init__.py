@@ -3,111 +3,59 @@
 The names in `__all__` are the public interface; every submodule but `datasets` is private.
 """
 
-from __future__ import annotations
-
-import importlib
+import importlib as _importlib
 from typing import TYPE_CHECKING, Any
 
 from geord._utils import process as _process
+from geord._utils.lazy import declared_imports as _declared_imports
 from geord._version import __version__ as __version__
-from geord.errors import (
-    GeordError,
-    GeordWarning,
-    InputError,
-    InputTypeError,
-    MissingExtraError,
-    MissingFileError,
-    NoBorderError,
-    NoGeometryError,
-    NotFoundError,
-    TooFewDataError,
-    WorkerDiedError,
-    WriteError,
-)
 
 # The command needs no accessor, and must be ready for Ctrl-C before it waits for geopandas.
 if not _process.IS_THE_COMMAND:
     from geord import accessor as _accessor  # noqa: F401  (registers .geord)
 
+# This block is the one list of the public names. Editors and type checkers read it as it stands.
+# At run time each name is imported on first use, so that no one waits for numba and scikit-learn.
 if TYPE_CHECKING:
-    from geord import datasets
-    from geord.analyses.average import average_density_jump, average_effect
-    from geord.analyses.balance import balance_test
-    from geord.analyses.density import density_test
-    from geord.analyses.locate import locate
-    from geord.analyses.outcome import outcome_test
-    from geord.analyses.placebo import placebo_test
-    from geord.analyses.report import report
-    from geord.analyses.sample_raster import sample_raster
-    from geord.analyses.scan import scan
-    from geord.analyses.sensitivity import sensitivity
-    from geord.border import Border
-    from geord.density_forest import DensityForest
-    from geord.forests.local_linear import LocalLinearForest
-    from geord.results.result import Result
-    from geord.thresholds import Thresholds
+    from geord import datasets as datasets
+    from geord.analyses.average import average_density_jump as average_density_jump
+    from geord.analyses.average import average_effect as average_effect
+    from geord.analyses.balance import balance_test as balance_test
+    from geord.analyses.density import density_test as density_test
+    from geord.analyses.locate import locate as locate
+    from geord.analyses.outcome import outcome_test as outcome_test
+    from geord.analyses.placebo import placebo_test as placebo_test
+    from geord.analyses.report import report as report
+    from geord.analyses.sample_raster import sample_raster as sample_raster
+    from geord.analyses.scan import scan as scan
+    from geord.analyses.sensitivity import sensitivity as sensitivity
+    from geord.border import Border as Border
+    from geord.density_forest import DensityForest as DensityForest
+    from geord.errors import GeordError as GeordError
+    from geord.errors import GeordWarning as GeordWarning
+    from geord.errors import InputError as InputError
+    from geord.errors import InputTypeError as InputTypeError
+    from geord.errors import MissingExtraError as MissingExtraError
+    from geord.errors import MissingFileError as MissingFileError
+    from geord.errors import NoBorderError as NoBorderError
+    from geord.errors import NoGeometryError as NoGeometryError
+    from geord.errors import NotFoundError as NotFoundError
+    from geord.errors import TooFewDataError as TooFewDataError
+    from geord.errors import WorkerDiedError as WorkerDiedError
+    from geord.errors import WriteError as WriteError
+    from geord.forests.local_linear import LocalLinearForest as LocalLinearForest
+    from geord.results.result import Result as Result
+    from geord.thresholds import Thresholds as Thresholds
+else:
+    _HOMES = _declared_imports(__spec__)
+    __all__ = sorted(_HOMES)
 
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'geord' has no attribute {name!r}")
+        if _HOMES[name] == __name__:
+            return _importlib.import_module(f"{__name__}.{name}")
+        return getattr(_importlib.import_module(_HOMES[name]), name)
 
-# Loaded on first use, so that importing geord does not wait for numba and scikit-learn.
-_HOMES = {
-    "Border": "geord.border",
-    "DensityForest": "geord.density_forest",
-    "LocalLinearForest": "geord.forests.local_linear",
-    "Result": "geord.results.result",
-    "Thresholds": "geord.thresholds",
-    "average_density_jump": "geord.analyses.average",
-    "average_effect": "geord.analyses.average",
-    "balance_test": "geord.analyses.balance",
-    "density_test": "geord.analyses.density",
-    "locate": "geord.analyses.locate",
-    "outcome_test": "geord.analyses.outcome",
-    "placebo_test": "geord.analyses.placebo",
-    "report": "geord.analyses.report",
-    "sample_raster": "geord.analyses.sample_raster",
-    "scan": "geord.analyses.scan",
-    "sensitivity": "geord.analyses.sensitivity",
-}
-
-__all__ = [
-    "Border",
-    "DensityForest",
-    "GeordError",
-    "GeordWarning",
-    "InputError",
-    "InputTypeError",
-    "LocalLinearForest",
-    "MissingExtraError",
-    "MissingFileError",
-    "NoBorderError",
-    "NoGeometryError",
-    "NotFoundError",
-    "Result",
-    "Thresholds",
-    "TooFewDataError",
-    "WorkerDiedError",
-    "WriteError",
-    "average_density_jump",
-    "average_effect",
-    "balance_test",
-    "datasets",
-    "density_test",
-    "locate",
-    "outcome_test",
-    "placebo_test",
-    "report",
-    "sample_raster",
-    "scan",
-    "sensitivity",
-]
-
-
-def __getattr__(name: str) -> Any:
-    if name == "datasets":
-        return importlib.import_module("geord.datasets")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'geord' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

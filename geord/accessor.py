@@ -1,9 +1,10 @@
-"""The `.geord` accessor: each method calls the function of the same name, data first."""
+"""The `.geord` accessor: each method is the function of the same name, with the data filled in."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from types import MethodType
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -11,13 +12,39 @@ import pandas as pd
 import geord
 from geord.errors import NoGeometryError
 
-if TYPE_CHECKING:
-    from geord import Border, Result
+
+class _Analysis:
+    """Binds a function of geord to the frame, so that its signature and help are the method's.
+
+    The function is looked up on first use, which keeps importing geord quick.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, accessor: GeordAccessor | None, owner: type) -> Callable[..., Any]:
+        function = getattr(geord, self.name)
+        return function if accessor is None else MethodType(function, accessor._frame)  # noqa: SLF001
 
 
 @pd.api.extensions.register_dataframe_accessor("geord")
 class GeordAccessor:
-    """Geographic regression discontinuity analyses of a GeoDataFrame of points."""
+    """Geographic regression discontinuity analyses of a GeoDataFrame of points.
+
+    ``sales.geord.outcome_test("price", border)`` is ``geord.outcome_test(sales, "price", border)``,
+    and so for every method.
+    """
+
+    average_density_jump = _Analysis()
+    average_effect = _Analysis()
+    balance_test = _Analysis()
+    density_test = _Analysis()
+    locate = _Analysis()
+    outcome_test = _Analysis()
+    placebo_test = _Analysis()
+    report = _Analysis()
+    scan = _Analysis()
+    sensitivity = _Analysis()
 
     def __init__(self, frame: pd.DataFrame) -> None:
         if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame:
@@ -27,43 +54,3 @@ class GeordAccessor:
                 "Thresholds, call the functions, as in geord.outcome_test(frame, 'y', rule)."
             )
         self._frame = frame
-
-    def locate(self, border: Border, **options: Any) -> gpd.GeoDataFrame:
-        """Add each row's side, distance and nearest border point; see `geord.locate`."""
-        return geord.locate(self._frame, border, **options)
-
-    def outcome_test(self, outcome: str, border: Border, **options: Any) -> Result:
-        """Test whether an outcome jumps anywhere; see `geord.outcome_test`."""
-        return geord.outcome_test(self._frame, outcome, border, **options)
-
-    def density_test(self, border: Border, **options: Any) -> Result:
-        """Test whether the density of points jumps anywhere; see `geord.density_test`."""
-        return geord.density_test(self._frame, border, **options)
-
-    def average_effect(self, outcome: str, border: Border, **options: Any) -> Result:
-        """Estimate the mean jump in an outcome; see `geord.average_effect`."""
-        return geord.average_effect(self._frame, outcome, border, **options)
-
-    def average_density_jump(self, border: Border, **options: Any) -> Result:
-        """Estimate the net jump in the density; see `geord.average_density_jump`."""
-        return geord.average_density_jump(self._frame, border, **options)
-
-    def balance_test(self, columns: Sequence[str], border: Border, **options: Any) -> Any:
-        """Test several covariates for jumps; see `geord.balance_test`."""
-        return geord.balance_test(self._frame, columns, border, **options)
-
-    def placebo_test(self, outcome: str, border: Border, **options: Any) -> Any:
-        """Compare the border with moved copies of it; see `geord.placebo_test`."""
-        return geord.placebo_test(self._frame, outcome, border, **options)
-
-    def sensitivity(self, outcome: str, border: Border, **options: Any) -> Any:
-        """Repeat the test over bandwidths and donuts; see `geord.sensitivity`."""
-        return geord.sensitivity(self._frame, outcome, border, **options)
-
-    def report(self, outcome: str, border: Border, **options: Any) -> Any:
-        """Write one HTML page with the tests and their figures; see `geord.report`."""
-        return geord.report(self._frame, outcome, border, **options)
-
-    def scan(self, outcome: str | None, districts: Any, **options: Any) -> gpd.GeoDataFrame:
-        """Test every border between neighbouring districts; see `geord.scan`."""
-        return geord.scan(self._frame, outcome, districts, **options)

@@ -12,6 +12,7 @@ from geord._utils.progress import progress_bar
 from geord._utils.typing import Floats, Ints
 from geord.analyses.average import average_effect
 from geord.analyses.outcome import outcome_test
+from geord.batch.options import suggesting_options
 from geord.batch.repeated_tests import (
     OK,
     Row,
@@ -58,6 +59,7 @@ class _Variable(NamedTuple):
         return str(self.name) if self.level is None else f"{self.name} = {self.level}"
 
 
+@suggesting_options()
 def balance_test(
     data: pd.DataFrame,
     columns: Sequence[str] | str,
@@ -65,15 +67,20 @@ def balance_test(
     *,
     test: Literal["outcome", "average"] = "outcome",
     method: Method = "spatial",
+    fuzzy: str | None = None,
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
+    donut: float | None = None,
     bandwidth: float | None = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    sign_estimator: Any = None,
     draws: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: Any,
 ) -> BalanceTable:
     """Test whether covariates jump at the border.
 
@@ -96,14 +103,24 @@ def balance_test(
         mean jump, treated minus control, as in the usual balance table.
     method : {"spatial", "independent", "paper"}, default "spatial"
         How the p-values are found; see `outcome_test`.
+    fuzzy : str, optional
+        With ``test="average"``, a column of take-up by whose jump the estimate is divided.
+    difference : str, optional
+        A true or false column. The jump where it is false is taken from the jump where it is true.
     covariates : str or list of str, optional
         Other columns, whose linear effect on each tested column is removed.
     cluster : str, optional
         A column that groups rows whose errors are correlated.
     weights : str, optional
         A column of sampling weights.
+    donut : float, optional
+        Rows closer to the border than this, in metres, are left out.
     bandwidth : float, optional
         How far from the border rows count, in metres. By default each test chooses its own.
+    folds, splits : int, optional
+        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+    sign_estimator : estimator, optional
+        What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional
         The most bootstrap draws for one test: 1,999, or 100 times the number of tests if more.
     seed : int, optional
@@ -112,8 +129,6 @@ def balance_test(
         Threads to use; all cores by default. It never changes the result.
     progress : bool, optional
         Whether to show a progress bar. By default, on long work in a terminal or notebook.
-    **options : dict
-        Any other option of the function that `test` chooses, such as `donut`.
 
     Returns
     -------
@@ -149,9 +164,23 @@ def balance_test(
     """
     names = _names(columns)
     function = choose_test(test, {"outcome": outcome_test, "average": average_effect})
-    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
-    options |= {"draws": draws, "seed": seed, "n_jobs": n_jobs, "progress": progress}
-    options = given(method=method, bandwidth=bandwidth, **options)
+    options = given(
+        method=method,
+        fuzzy=fuzzy,
+        difference=difference,
+        covariates=covariates,
+        cluster=cluster,
+        weights=weights,
+        donut=donut,
+        bandwidth=bandwidth,
+        folds=folds,
+        splits=splits,
+        sign_estimator=sign_estimator,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     settings = check_options("balance_test", function, options)
     if not isinstance(data, pd.DataFrame):
         raise InputTypeError(f"The data must be a GeoDataFrame, not {type(data).__name__}.")

@@ -10,6 +10,7 @@ import geopandas as gpd
 from geord._utils.validation import check_length, is_number, whole_number
 from geord.analyses.average import average_effect
 from geord.analyses.outcome import outcome_test
+from geord.batch.options import suggesting_options
 from geord.batch.placebo_copies import Placebos
 from geord.batch.repeated_tests import check_options, choose_test, given
 from geord.border import Border
@@ -23,6 +24,10 @@ MAX_PLACEBOS, MAX_SHIFTS = 100_000, 500
 _USUAL_PLACEBOS = 99
 
 
+@suggesting_options(
+    fuzzy="Take-up does not jump at a false border, so fuzzy= has nothing to divide by there. "
+    "Leave it out, to compare the jumps in the outcome itself."
+)
 def placebo_test(
     data: gpd.GeoDataFrame,
     outcome: str,
@@ -32,15 +37,19 @@ def placebo_test(
     shifts: Sequence[float] | float | None = None,
     placebos: int = _USUAL_PLACEBOS,
     method: Method = "spatial",
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
+    donut: float | None = None,
     bandwidth: float | None = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    sign_estimator: Any = None,
     draws: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: Any,
 ) -> PlaceboResult:
     """Repeat an analysis on false borders, where nothing should jump.
 
@@ -67,14 +76,22 @@ def placebo_test(
         The number of random copies. The smallest possible p-value is ``1 / (placebos + 1)``.
     method : {"spatial", "independent", "paper"}, default "spatial"
         How the p-values are found; see `outcome_test`.
+    difference : str, optional
+        A true or false column. The jump where it is false is taken from the jump where it is true.
     covariates : str or list of str, optional
         Columns whose linear effect on the outcome is removed.
     cluster : str, optional
         A column that groups rows whose errors are correlated.
     weights : str, optional
         A column of sampling weights.
+    donut : float, optional
+        Rows closer to a line, real or false, than this, in metres, are left out.
     bandwidth : float, optional
         How far from a line rows count, in metres. By default each line chooses its own.
+    folds, splits : int, optional
+        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+    sign_estimator : estimator, optional
+        What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional
         The most bootstrap draws for one test; 1,999 by default. A random copy makes at most 399.
     seed : int, optional
@@ -84,9 +101,6 @@ def placebo_test(
         copies unless this is 1. Neither changes the result.
     progress : bool, optional
         Whether to show a progress bar. By default, on long work in a terminal or notebook.
-    **options : dict
-        Any other option of the function that `test` chooses, such as `donut`, for the border and
-        the false borders alike. `fuzzy` is refused, since take-up does not jump at a false one.
 
     Returns
     -------
@@ -135,15 +149,23 @@ def placebo_test(
             f"{option('shifts')} takes the place of the random copies that {option('placebos')} "
             "counts. Give one of them, and run the test again for the other."
         )
-    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
-    options |= {"draws": draws, "seed": seed, "n_jobs": n_jobs, "progress": progress}
-    options = given(method=method, bandwidth=bandwidth, **options)
+    options = given(
+        method=method,
+        difference=difference,
+        covariates=covariates,
+        cluster=cluster,
+        weights=weights,
+        donut=donut,
+        bandwidth=bandwidth,
+        folds=folds,
+        splits=splits,
+        sign_estimator=sign_estimator,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     settings = check_options("placebo_test", function, options)
-    if "fuzzy" in options:
-        raise InputError(
-            f"Take-up does not jump at a false border, so {option('fuzzy')} has nothing to divide "
-            "by there. Leave it out, to compare the jumps in the outcome itself."
-        )
     result = function(data, outcome, border, **{**options, "seed": settings.seed})
     lines = Placebos(function, data, outcome, border, options, settings, result)
     return lines.shifted(distances) if distances else lines.at_random(count)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,10 +15,11 @@ from geord.analyses.balance import balance_test
 from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
 from geord.analyses.placebo import MAX_PLACEBOS, check_shifts
+from geord.batch.options import suggesting_options
 from geord.batch.repeated_tests import given, options_of
 from geord.batch.report_checks import Analysis, Checks
 from geord.border import Border
-from geord.errors import InputError, InputTypeError, TooFewDataError, option, recording, warn
+from geord.errors import InputError, TooFewDataError, option, recording, warn
 from geord.io.columns import column, column_names
 from geord.io.write import check_writable, write_page
 from geord.methods.options import Method, check_settings
@@ -29,6 +29,7 @@ from geord.thresholds import Thresholds
 _ANALYSES: tuple[Callable[..., Result], ...] = (outcome_test, average_effect, density_test)
 
 
+@suggesting_options()
 def report(
     data: pd.DataFrame,
     outcome: str,
@@ -41,15 +42,20 @@ def report(
     placebos: int = 0,
     support: Any = None,
     method: Method = "spatial",
+    fuzzy: str | None = None,
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
+    donut: float | None = None,
     bandwidth: float | None = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    sign_estimator: Any = None,
     draws: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: Any,
 ) -> Path:
     """Analyse one border, check the answer, and write it all as a paper's appendix.
 
@@ -85,14 +91,24 @@ def report(
         Where points can be, for the density test alone; see `density_test`.
     method : {"spatial", "independent", "paper"}, default "spatial"
         How the p-values are found; see `outcome_test`.
+    fuzzy : str, optional
+        A column of take-up, by whose jump the average effect is divided.
+    difference : str, optional
+        A true or false column. The jump where it is false is taken from the jump where it is true.
     covariates : str or list of str, optional
         Columns whose linear effect on the outcome is removed.
     cluster : str, optional
         A column that groups rows whose errors are correlated.
     weights : str, optional
         A column of sampling weights.
+    donut : float, optional
+        Rows closer to the border than this, in metres, are left out.
     bandwidth : float, optional
         How far from the border rows count, in metres. By default each analysis chooses its own.
+    folds, splits : int, optional
+        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+    sign_estimator : estimator, optional
+        What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional
         The most bootstrap draws for one test; 1,999 by default.
     seed : int, optional
@@ -101,9 +117,6 @@ def report(
         Cores to use; all by default. It never changes the result.
     progress : bool, optional
         Whether to show progress bars. By default, on long work in a terminal or notebook.
-    **options : dict
-        Any other option of `outcome_test`, `average_effect` or `density_test`, such as `donut`
-        or `fuzzy`. Each goes to the analyses that take it, and to their checks.
 
     Returns
     -------
@@ -141,10 +154,26 @@ def report(
         )
     for name in columns if isinstance(data, pd.DataFrame) else ():
         column(data, name, role="balance")
-    options |= {"support": support, "covariates": covariates, "cluster": cluster}
-    options |= {"weights": weights, "bandwidth": bandwidth, "draws": draws, "n_jobs": n_jobs}
     seed = check_settings(seed=seed).seed
-    shares = _share_out(given(method=method, seed=seed, progress=progress, **options))
+    options = given(
+        method=method,
+        support=support,
+        fuzzy=fuzzy,
+        difference=difference,
+        covariates=covariates,
+        cluster=cluster,
+        weights=weights,
+        donut=donut,
+        bandwidth=bandwidth,
+        folds=folds,
+        splits=splits,
+        sign_estimator=sign_estimator,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    shares = _share_out(options)
 
     with recording() as warnings:
         answers = _analyse(data, outcome, border, shares)
@@ -197,12 +226,6 @@ def _analyse(
 def _share_out(options: dict[str, Any]) -> list[dict[str, Any]]:
     """The options that each analysis takes."""
     taken = [set(options_of(analysis)) for analysis in _ANALYSES]
-    known = sorted(set().union(*taken))
-    for name in options:
-        if name not in known:
-            close = difflib.get_close_matches(name, [*known, *options_of(report)], 1)
-            hint = f"Did you mean {close[0]}=?" if close else f"It takes {', '.join(known)}."
-            raise InputTypeError(f"report() has no option {name}=. {hint}")
     shares = [{name: options[name] for name in names & set(options)} for names in taken]
     if (estimator := options.get("sign_estimator")) is not None:
         from geord.density_forest import DensityForest

@@ -20,6 +20,7 @@ from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
 from geord.batch.border_pairs import APART
 from geord.batch.checkpoint import Checkpoint
+from geord.batch.options import suggesting_options
 from geord.batch.repeated_tests import (
     Row,
     check_options,
@@ -48,6 +49,7 @@ _FIRST = (
 )
 
 
+@suggesting_options()
 def scan(
     data: gpd.GeoDataFrame,
     outcome: str | None,
@@ -60,15 +62,21 @@ def scan(
     layer: str | int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     method: Method = "spatial",
+    support: Any = None,
+    fuzzy: str | None = None,
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
+    donut: float | None = None,
     bandwidth: float | None = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    sign_estimator: Any = None,
     draws: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: Any,
 ) -> ScanFrame:
     """Test every border between neighbouring districts.
 
@@ -102,14 +110,26 @@ def scan(
         the file's value is used.
     method : {"spatial", "independent", "paper"}, default "spatial"
         How the p-values are found; see `outcome_test`.
+    support : shapely geometry, GeoSeries or GeoDataFrame, optional
+        Where points can be, for a density; see `density_test`.
+    fuzzy : str, optional
+        With ``test="average"``, a column of take-up by whose jump the estimate is divided.
+    difference : str, optional
+        A true or false column. The jump where it is false is taken from the jump where it is true.
     covariates : str or list of str, optional
         Columns whose linear effect on the outcome is removed.
     cluster : str, optional
         A column that groups rows whose errors are correlated.
     weights : str, optional
         A column of sampling weights.
+    donut : float, optional
+        Rows closer to a border than this, in metres, are left out.
     bandwidth : float, optional
         How far from a border rows count, in metres. By default each border chooses its own.
+    folds, splits : int, optional
+        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+    sign_estimator : estimator, optional
+        What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional
         The most bootstrap draws for one border. The default is 100 times the number of borders
         and at least 1,999, so that a single jump can reach an adjusted p-value of 0.01.
@@ -120,8 +140,6 @@ def scan(
         does the work unless this is 1. Neither changes the result.
     progress : bool, optional
         Whether to show a progress bar. By default, on long work in a terminal or notebook.
-    **options : dict
-        Any other option of the function that `test` chooses, such as `donut` or `support`.
 
     Returns
     -------
@@ -153,8 +171,22 @@ def scan(
     """
     outcome, function = _what_to_run(outcome, test)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
-    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
-    options = given(method=method, bandwidth=bandwidth, draws=draws, seed=seed, **options)
+    options = given(
+        method=method,
+        support=support,
+        fuzzy=fuzzy,
+        difference=difference,
+        covariates=covariates,
+        cluster=cluster,
+        weights=weights,
+        donut=donut,
+        bandwidth=bandwidth,
+        folds=folds,
+        splits=splits,
+        sign_estimator=sign_estimator,
+        draws=draws,
+        seed=seed,
+    )
     if saved:
         options = given(**saved.defaults(options_of(function))) | options
     settings = check_options("scan", function, {**options, "n_jobs": n_jobs, "progress": progress})

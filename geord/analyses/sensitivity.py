@@ -10,6 +10,7 @@ import pandas as pd
 from geord._utils.validation import check_length
 from geord.analyses.average import average_effect
 from geord.analyses.outcome import outcome_test
+from geord.batch.options import suggesting_options
 from geord.batch.repeated_tests import check_options, choose_test, given, warn_of_rows
 from geord.batch.sensitivity_grid import Grid, default_bandwidths, default_donuts
 from geord.border import Border
@@ -24,6 +25,7 @@ Lengths = Sequence[float] | float | None
 MAX_COMBINATIONS = 1_000
 
 
+@suggesting_options()
 def sensitivity(
     data: pd.DataFrame,
     outcome: str,
@@ -33,14 +35,20 @@ def sensitivity(
     bandwidths: Lengths = None,
     donuts: Lengths = None,
     method: Method = "spatial",
+    fuzzy: str | None = None,
+    difference: str | None = None,
     covariates: Sequence[str] | str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
+    donut: Lengths = None,
+    bandwidth: Lengths = None,
+    folds: int | None = None,
+    splits: int | None = None,
+    sign_estimator: Any = None,
     draws: int | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: Any,
 ) -> SensitivityTable:
     """Repeat an analysis with other bandwidths, and without the rows nearest the border.
 
@@ -62,19 +70,29 @@ def sensitivity(
         How far from the border rows count, in metres. A list is run through, and one number is
         held fixed. The default is 0.1, 0.25, 0.5, 1 and 1.5 times the bandwidth chosen from the
         data (0.5 to 2 times with ``method="paper"``), or that bandwidth alone if `donuts` is a
-        list. ``bandwidth=`` means the same.
+        list.
     donuts : float or list of float, optional
         Rows closer to the border than this, in metres, are left out. A list is run through with
         every bandwidth, and one number is held fixed. The default is 0, 10% and 20% of the
-        narrowest bandwidth, or no donut if `bandwidths` is a list. ``donut=`` means the same.
+        narrowest bandwidth, or no donut if `bandwidths` is a list.
     method : {"spatial", "independent", "paper"}, default "spatial"
         How the p-values are found; see `outcome_test`.
+    fuzzy : str, optional
+        With ``test="average"``, a column of take-up by whose jump the estimate is divided.
+    difference : str, optional
+        A true or false column. The jump where it is false is taken from the jump where it is true.
     covariates : str or list of str, optional
         Columns whose linear effect on the outcome is removed.
     cluster : str, optional
         A column that groups rows whose errors are correlated.
     weights : str, optional
         A column of sampling weights.
+    donut, bandwidth : float or list of float, optional
+        Other names for `donuts` and `bandwidths`.
+    folds, splits : int, optional
+        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+    sign_estimator : estimator, optional
+        What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional
         The most bootstrap draws for one test; 1,999 by default.
     seed : int, optional
@@ -83,8 +101,6 @@ def sensitivity(
         Threads to use; all cores by default. It never changes the result.
     progress : bool, optional
         Whether to show a progress bar. By default, on long work in a terminal or notebook.
-    **options : dict
-        Any other option of the function that `test` chooses.
 
     Returns
     -------
@@ -120,11 +136,23 @@ def sensitivity(
     """
     outcome = require_outcome(outcome)
     function = choose_test(test, {"outcome": outcome_test, "average": average_effect})
-    widths, widths_vary = _lengths("bandwidth", bandwidths, options.pop("bandwidth", None))
-    holes, holes_vary = _lengths("donut", donuts, options.pop("donut", None))
-    options |= {"covariates": covariates, "cluster": cluster, "weights": weights}
-    options |= {"draws": draws, "seed": seed, "n_jobs": n_jobs, "progress": progress}
-    options = given(method=method, **options)
+    widths, widths_vary = _lengths("bandwidth", bandwidths, bandwidth)
+    holes, holes_vary = _lengths("donut", donuts, donut)
+    options = given(
+        method=method,
+        fuzzy=fuzzy,
+        difference=difference,
+        covariates=covariates,
+        cluster=cluster,
+        weights=weights,
+        folds=folds,
+        splits=splits,
+        sign_estimator=sign_estimator,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     settings = check_options("sensitivity", function, options)
     options = {**options, "seed": settings.seed, "progress": False}
 

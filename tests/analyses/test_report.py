@@ -220,7 +220,7 @@ def test_a_warning_is_given_once_and_is_on_the_page(tmp_path):
     ("change", "message"),
     [
         ({"outcome": "prize"}, "prize"),
-        ({"bandwith": 500}, r"no option bandwith=\. Did you mean bandwidth=\?"),
+        ({"bandwith": 500}, r"no option bandwith=\. Did you mean 'bandwidth'"),
         ({"method": "best"}, "method='best' is not known"),
         ({"balance": ["aeg"], "checks": True}, "Did you mean 'age'"),
         ({"balance": ["age"]}, "are for the checks"),

@@ -223,7 +223,7 @@ def test_names_do_not_become_formulas(borders):
         ({"outcome": None, "test": "outcome"}, "needs the name of the outcome"),
         ({"test": "both"}, "choose 'outcome', 'average' or 'density'"),
         ({"by": "nme"}, "Did you mean 'name'"),
-        ({"bandwith": 5}, "no bandwith=. Did you mean 'bandwidth'"),
+        ({"bandwith": 5}, "no option bandwith=. Did you mean 'bandwidth'"),
         ({"outcome": None, "donut": 5}, "density_test, which has no donut="),
         ({"method": "best"}, "method='best' is not known"),
         ({"tolerance": -1}, "tolerance=-1 must be"),
