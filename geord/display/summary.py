@@ -45,6 +45,18 @@ def verdict(result: Result) -> str:
     )
 
 
+def estimate_name(result: Result) -> str:
+    """What the estimate is an estimate of."""
+    change = bool(result.settings.get("difference"))
+    if result.first_stage is not None:
+        return "Effect of take-up"
+    if result.analysis == "constant_effect_test":
+        return "Mean absolute departure"
+    if result.is_global_test:
+        return "Mean absolute change" if change else "Mean absolute jump"
+    return "Change in the jump" if change else "Average jump"
+
+
 def _noun(result: Result) -> str:
     return "change in the jump" if result.settings.get("difference") else "jump"
 

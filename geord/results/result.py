@@ -8,14 +8,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geord._version import __version__
 from geord.display.plot_data import PlotData
-from geord.display.summary import html_summary, text_summary
+from geord.display.summary import estimate_name, html_summary, text_summary
 from geord.errors import InputError
 from geord.inference.method_result import Interval
 from geord.results.profile import profile_table, spans_table
+from geord.results.regression_table import (
+    InRegressionTables,
+    TableColumn,
+    coefficient_rows,
+    statistic_rows,
+)
 
 # What a test measures, with types that can also say that it was not made.
 MEASURES = {
@@ -40,11 +47,11 @@ MEASURES = {
 
 
 FORMAT_VERSION = 1
-GLOBAL_TESTS = ("outcome_test", "density_test")
+GLOBAL_TESTS = ("outcome_test", "density_test", "constant_effect_test")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Result:
+class Result(InRegressionTables):
     """The answer of one test or average. Analyses make these; users do not.
 
     Lengths are in metres, or in the data's own units on a plane or with `Thresholds`.
@@ -164,7 +171,10 @@ class Result:
 
     def to_frame(self) -> pd.DataFrame:
         """One row, with the same columns for every analysis, to join with `pandas.concat`."""
-        return pd.DataFrame([result_row(self)]).astype({"outcome": "string"})
+        row = {**result_row(self), **self._specification()}
+        row["covariates"] = ", ".join(row["covariates"]) or None
+        types = dict.fromkeys(("outcome", "covariates", "cluster", "difference"), "string")
+        return pd.DataFrame([row]).astype({**types, "control_mean": float, "n_clusters": "Int64"})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that make strict JSON. An unbounded end of the interval is None."""
@@ -176,6 +186,7 @@ class Result:
             "format_version": FORMAT_VERSION,
             "geord_version": __version__,
             **row,
+            **self._specification(),
             "length_unit": "m" if self.plot_data.on_map else None,
             "first_stage": self.first_stage and list(self.first_stage),
             "conventional": self.conventional and list(self.conventional),
@@ -199,6 +210,42 @@ class Result:
         from geord.display.web_map import explore_result
 
         return explore_result(self, **options)
+
+    def _specification(self) -> dict[str, Any]:
+        """What a paper's table says under the estimate, besides the bandwidth."""
+        return {
+            "n_used": sum(self.n_near),
+            "control_mean": self.control_mean,
+            "covariates": list(self.settings["covariates"]),
+            "cluster": self.settings["cluster"],
+            "n_clusters": self.n_clusters,
+            "difference": self.settings["difference"],
+        }
+
+    def _table_column(self) -> TableColumn:
+        # In its own units a density's jump would be printed as 0.000.
+        level = self.plot_data.border_density or 1.0
+        coefficients = coefficient_rows(
+            [estimate_name(self) + (" (share of the density)" if self.outcome is None else "")],
+            self.estimate / level,
+            self.std_error / level,
+            self.pvalue,
+            lambda confidence: tuple(np.divide(self.conf_int(confidence), level)),
+        )
+        if self.is_global_test:
+            # An absolute jump is positive even with no jump, so this ratio would test nothing.
+            coefficients["t"] = np.nan
+        statistics = statistic_rows(
+            rows_used=sum(self.n_near),
+            bandwidth=self.bandwidth,
+            units=self.plot_data.units,
+            control_mean=self.control_mean,
+            n_clusters=self.n_clusters,
+            method=self.method,
+            settings=self.settings,
+        )
+        statistics["Jump in take-up"] = self.first_stage and self.first_stage[0]
+        return TableColumn(self.outcome or "Density", coefficients, statistics)
 
 
 def result_row(result: Result) -> dict[str, Any]:

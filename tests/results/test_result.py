@@ -35,7 +35,9 @@ def test_dicts_are_strict_json_and_frames_concatenate(results):
         assert stored["n_treated"] + stored["n_control"] + stored["n_left_out"] == 1500
     table = pd.concat([result.to_frame() for result in results])
     assert table["estimate"].tolist() == [result.estimate for result in results]
-    assert table.drop(columns="outcome").notna().all().all()
+    unused = ["covariates", "cluster", "n_clusters", "difference"]
+    assert table[unused].isna().all().all()
+    assert table.drop(columns=["outcome", "control_mean", *unused]).notna().all().all()
 
 
 def test_summaries_say_what_was_tested_and_keep_names_as_text(results):
