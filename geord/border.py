@@ -13,13 +13,13 @@ from pyproj import CRS
 from geord._utils.text import listing
 from geord._utils.units import METRES, show_length
 from geord._utils.validation import check_tolerance
-from geord.errors import InputError, InputTypeError, NoBorderError, recording, warn
-from geord.geometry.crs import KEEP_BELOW, as_crs
+from geord.errors import InputError, InputTypeError, NoBorderError, option, recording, warn
+from geord.geometry.crs import KEEP_BELOW, as_crs, settle_crs
 from geord.geometry.edge.border_geometry import UNNAMED, BorderGeometry
 from geord.geometry.edge.build import along_line, from_regions
 from geord.geometry.linear_referencing import LineBoundary
 from geord.geometry.neighbours import neighbours
-from geord.geometry.repair import Shape, flatten, gather, geometry_of, parts, settle_crs
+from geord.geometry.repair import Shape, flatten, gather, geometry_of, parts
 from geord.io import district_names as lookup
 from geord.io.vector_files import read_districts
 
@@ -114,7 +114,7 @@ class Border:
             The encoding of a shapefile's text, if it is neither declared, UTF-8 nor Latin-1.
         """
         with recording() as notes:
-            districts = read_districts(path, layer=layer, crs=crs, encoding=encoding)
+            districts = read_districts(path, [by], layer=layer, crs=crs, encoding=encoding)
             border = cls.from_frame(
                 districts,
                 by=by,
@@ -169,26 +169,21 @@ class Border:
         )
         lookup.require_polygons(series)
         keys = lookup.keys_of(districts, by)
-        chosen = lookup.select(keys, treated, "treated=")
-        others = ~chosen if control is None else lookup.select(keys, control, "control=")
+        chosen = lookup.select(keys, treated, "treated")
+        others = ~chosen if control is None else lookup.select(keys, control, "control")
         if (both := chosen & others).any():
             raise InputError(f"{listing(keys[both].unique())} cannot be both treated and control.")
         if not others.any() and study_area is None:
             raise InputError(
-                "Every district is treated, so there is no control region. Pass study_area= to "
-                "use the rest of that area."
+                "Every district is treated, so there is no control region. Pass "
+                f"{option('study_area')} to use the rest of that area."
             )
         rest = control is None and keys[others].nunique(dropna=False) != 1
         names = lookup.label(keys[chosen]), "the rest" if rest else lookup.label(keys[others])
         sides = series[chosen], series[others] if others.any() else None
         named = chosen if control is None else chosen | others
         with recording() as notes:
-            if twins := lookup.look_alikes(keys[named].unique(), keys[~named].unique()):
-                warn(
-                    f"{twins[0]!r} was taken without {listing(twins[1:], 'or')}, which "
-                    "differs only in case or spacing. If it is the same district, name each "
-                    f"spelling, or tidy the column {by!r}."
-                )
+            lookup.warn_of_split(keys, chosen, named)
             try:
                 edge = from_regions(*sides, study_area, None, tolerance, names)
             except NoBorderError as error:

@@ -7,7 +7,7 @@ import shapely
 from shapely import LineString, MultiPolygon, Polygon, affinity, box
 
 from geord import Border, GeordWarning, locate
-from geord.errors import InputError, InputTypeError, NotFoundError, recording
+from geord.errors import InputError, InputTypeError, NoBorderError, NotFoundError, recording
 from geord.geometry import repair
 from geord.geometry.edge import order_parts
 from geord.io.district_names import dissolve
@@ -235,15 +235,38 @@ def test_a_study_area_cuts_both_regions():
         ([7.0, 8.0], 7),
         (["007", "008"], 7),
         ([7, 8], "007"),
-        (["07", "7"], "07"),
         (["São Paulo", "Osasco"], "sao  paulo "),
-        (["São Paulo", "Sao Paulo"], "São Paulo"),
         ([True, False], True),
     ],
 )
 def test_keys_as_people_type_them(keys, asked):
     border = Border.from_frame(districts(keys), by="name", treated=asked)
     assert border.treated.equals(on_map(towns()[0]))
+
+
+@pytest.mark.parametrize(
+    "keys", [["07", "7"], ["São Paulo", "Sao Paulo"], ["A B", "a  b"], [7, "7"], ["7", "7.0"]]
+)
+def test_a_key_spelt_in_two_ways_is_taken_as_written_with_a_warning(keys):
+    with pytest.warns(GeordWarning, match="was taken without .* name each spelling"):
+        border = Border.from_frame(districts(keys), by="name", treated=keys[0])
+    assert border.treated.equals(on_map(towns()[0]))
+
+
+@pytest.mark.parametrize("blank", [None, np.nan, "", " "])
+def test_rows_without_a_key_are_not_silently_control(blank):
+    with pytest.warns(GeordWarning, match="1 of the districts' rows .* taken as control"):
+        Border.from_frame(districts(["North", blank]), by="name", treated="North")
+
+
+def test_a_tolerance_in_degrees_is_said_to_be_in_metres():
+    frame = districts(crs=4326)
+    with pytest.warns(
+        GeordWarning, match="tolerance=0.001 looks like degrees, but it is in metres"
+    ):
+        Border.from_frame(frame, by="name", treated="North", tolerance=0.001)
+    with pytest.raises(NoBorderError, match="tolerance= is in metres, not degrees or kilometres"):
+        mapped(WEST, shapely.affinity.translate(EAST, 30), tolerance=0.05)
 
 
 @pytest.mark.parametrize(

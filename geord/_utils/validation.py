@@ -6,14 +6,14 @@ import math
 import numbers
 from typing import Any
 
-from geord.errors import InputError, InputTypeError
+from geord.errors import InputError, InputTypeError, option
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Return the option `name` as an int between `low` and `high`, or refuse it."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not (whole and low <= value <= high):
-        raise InputError(f"{name}={value!r} must be a whole number from {low:,} to {high:,}.")
+        raise InputError(f"{option(name, value)} must be a whole number from {low:,} to {high:,}.")
     return int(value)
 
 
@@ -22,7 +22,7 @@ def check_length(name: str, value: Any, *, zero: bool = False) -> float:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and math.isfinite(value) and (value > 0 or (zero and value == 0))):
         kind = "zero or a positive number" if zero else "a positive number"
-        raise InputError(f"{name}={value!r} must be {kind}: a length, in metres on a map.")
+        raise InputError(f"{option(name, value)} must be {kind}: a length, in metres on a map.")
     return float(value)
 
 
@@ -31,7 +31,7 @@ def check_tolerance(value: Any) -> float | None:
     if value is None:
         return None
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        raise InputTypeError(f"tolerance= must be a number of metres, not {value!r}.")
+        raise InputTypeError(f"{option('tolerance')} must be a number of metres, not {value!r}.")
     return check_length("tolerance", value, zero=True)
 
 

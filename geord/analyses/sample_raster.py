@@ -126,7 +126,8 @@ def sample_raster(
     where = f"of {raster.name} within {show_length(within, border.crs)} of the border"
     if not len(blocks):
         raise TooFewDataError(
-            f"Every pixel {where} was left out: {counted}."
+            f"Every pixel {where} was left out: {counted}. Check that {option('within')} is in "
+            "metres, and spans several pixels."
             if left_out
             else f"There is no pixel {where}. Check that the raster covers the border, that the "
             f"CRS of each is right, and that {option('within')} is in metres and over a pixel."

@@ -33,7 +33,7 @@ from geord.batch.repeated_tests import (
 )
 from geord.batch.scan_plan import Key, ScanPlan, run_scan
 from geord.design import FEWEST_PLACES
-from geord.errors import InputError, InputTypeError, option, warn
+from geord.errors import InputError, InputTypeError, advice, option, warn
 from geord.geometry.antimeridian import untorn
 from geord.geometry.neighbours import near_pairs
 from geord.inference.multiple import benjamini_hochberg
@@ -300,7 +300,10 @@ def _own_up(borders: ScanFrame, saved: Checkpoint) -> None:
         f"from those of {__version__}. They are kept; delete the file to test them again."
     )
     if versions.nunique() > 1:
-        text += " The adjusted p-values mix the versions; the column 'message' marks these rows."
+        text += (
+            " The adjusted p-values mix the versions; the column 'message'"
+            f"{advice('', ' of --output or --json')} marks these rows."
+        )
         notes = borders["message"] + " Tested by geord " + versions + "."
         borders["message"] = borders["message"].mask(other, notes.str.strip())
     warn(text)

@@ -16,7 +16,15 @@ from geord._utils.typing import Floats
 from geord._utils.validation import check_length
 from geord.design import LEVEL
 from geord.display.check_summaries import without_figures
-from geord.errors import InputError, InputTypeError, TooFewDataError, option, recording, warn
+from geord.errors import (
+    InputError,
+    InputTypeError,
+    TooFewDataError,
+    advice,
+    option,
+    recording,
+    warn,
+)
 from geord.io.columns import column, column_names, free_name, numeric_column, suggest
 from geord.methods.options import MAX_DRAWS, Settings, check_settings
 from geord.results.result import MEASURES, Result, result_row
@@ -157,8 +165,8 @@ def warn_of_rows(table: pd.DataFrame, what: str) -> None:
         if mask.any():
             first = table["message"][mask].iloc[0]
             warn(
-                f"{mask.sum():,} of the {len(table):,} {what} {verb}; the column 'message' says "
-                f"why. The first: {first}"
+                f"{mask.sum():,} of the {len(table):,} {what} {verb}; the column 'message'"
+                f"{advice('', ' of --output or --json')} says why. The first: {first}"
             )
 
 

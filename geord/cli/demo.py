@@ -6,7 +6,6 @@ import argparse
 from typing import Any
 
 import geord
-from geord.cli.messages import with_flags
 
 _INTRODUCTION = """\
 Synthetic data: {n:,} house sales in two made-up towns with a winding border.
@@ -42,4 +41,4 @@ def run(args: argparse.Namespace) -> str:
             density=geord.average_density_jump(sales, border, seed=0),
         ),
     ]
-    return with_flags("\n\n".join(parts))
+    return "\n\n".join(parts)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geord.cli.flags import given_options
+from geord.cli.flags import given_options, number_columns
 from geord.cli.messages import renaming
-from geord.errors import InputError, recording, warn
+from geord.errors import InputError, recording, using_flags, warn
 from geord.io.write import check_writable
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _DISTRICT_FLAGS = {"crs": "--districts-crs", "encoding": "--districts-encoding"}
+_UNFIT = {"layer": "has several layers", "crs": "has no CRS"}
 
 
 def one_border(
@@ -30,27 +31,45 @@ def one_border(
     What was said while reading the files joins the border's own warnings, and so stays with
     every result made from them.
     """
-    with recording() as notes:
-        (data, outcome), options = points(args), keywords(args)
-    found = border(args)
+    from geord.io.rasters import is_raster
+
+    if is_raster(args.points):
+        from geord.cli import load_raster
+
+        load_raster.check_flags(args)
+        found = border(args)
+        with recording() as notes:
+            (data, band), options = load_raster.pixels(args, found), keywords(args)
+        outcome: str | None = band
+    else:
+        with recording() as notes:
+            (data, outcome), options = points(args), keywords(args)
+        found = border(args)
     found.warnings = (*notes, *found.warnings)
     return data, str(outcome), found, options
 
 
 def points(args: argparse.Namespace) -> tuple[gpd.GeoDataFrame, str | None]:
     """The points, and the name of their outcome column if there is one."""
+    from geord.io.rasters import is_raster
     from geord.io.tables.read_points import read_points
 
-    outcome, weights, cluster = (getattr(args, n, None) for n in ("outcome", "weights", "cluster"))
+    if is_raster(args.points):
+        from geord.cli.load_raster import check_flags
+
+        check_flags(args)
+    outcome, cluster, period = (
+        getattr(args, n, None) for n in ("outcome", "cluster", "difference")
+    )
     log = getattr(args, "log", False)
     for flag in ("log", "covariates", "donut"):
         if outcome is None and getattr(args, flag, None):
             raise InputError(f"--{flag} needs --outcome.")
     covariates = getattr(args, "covariates", None) or ()
-    with renaming(layer="--sheet", encoding="--encoding"):
+    with renaming(layer="--sheet"):
         data = read_points(
             args.points,
-            numbers=[name for name in (outcome, weights) if name is not None],
+            numbers=[*number_columns(args), *([] if period is None else [period])],
             covariates=covariates,
             labels=[] if cluster is None else [cluster],
             outcome=outcome,
@@ -60,6 +79,8 @@ def points(args: argparse.Namespace) -> tuple[gpd.GeoDataFrame, str | None]:
             decimal=args.decimal,
             encoding=args.encoding,
         )
+    if getattr(args, "within", None) is not None:
+        raise InputError("--within is for a raster. For points, the like of it is --bandwidth.")
     if log:
         name = f"log({outcome})"
         data[name] = _logarithm(data, str(outcome))
@@ -87,23 +108,31 @@ def districts(args: argparse.Namespace) -> gpd.GeoDataFrame:
     from geord.io.vector_files import read_districts
 
     with renaming(**_DISTRICT_FLAGS):
-        return read_districts(args.districts, **_district_options(args))
+        names = [name for name in (args.by, getattr(args, "treatment", None)) if name is not None]
+        return read_districts(args.districts, names, **_district_options(args))
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for an analysis, with the support read from its file."""
-    from geord.io.vector_files import read_districts
-
     options = given_options(args)
     if getattr(args, "support", None) is not None:
-        try:
-            options["support"] = read_districts(args.support)
-        except InputError as error:
-            if "layer=" not in str(error) and "crs=" not in str(error):
-                raise
-            cause = str(error).partition(". ")[0]
-            raise InputError(f"{cause}. --support needs a file with one layer and a CRS.") from None
+        options["support"] = _support(args.support)
     return options
+
+
+def _support(path: str) -> gpd.GeoDataFrame:
+    from geord.io.vector_files import read_districts
+
+    with using_flags({}) as named:
+        try:
+            return read_districts(path, [])
+        except InputError:
+            # The error advises an option, and no flag sets it for this file.
+            if not (causes := [cause for name, cause in _UNFIT.items() if name in named]):
+                raise
+    raise InputError(
+        f"{Path(path).name} {causes[0]}. --support needs a file with one layer and a CRS."
+    )
 
 
 def check_output(args: argparse.Namespace) -> None:

@@ -4,51 +4,19 @@ from __future__ import annotations
 
 import json
 import math
-import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from geord.errors import GeordError, InputError, current_flags, recording, using_flags, warn
+from geord.errors import GeordError, recording, using_flags
 
 _SAME_NAME = (
     "bandwidth by checkpoint cluster control covariates crs difference donut draws encoding folds "
     "fuzzy layer method output seed splits support test tolerance treated weights within"
 )
 _FLAGS = {name: f"--{name}" for name in _SAME_NAME.split()} | {"n_jobs": "--jobs"}
-_ARGUMENT = re.compile(r"""(?<![\w\-/.'"])(\w+)=(?!=)(?=([\w'"-])?)""")
-
-# Advice that only makes sense in Python, and what to do instead.
-_ADVICE = (
-    (r"Build the points with (x .*?first): points_from_xy\(lon, lat\)", r"Give \1 in --xy"),
-    (r"correct it with \.set_crs\(.*?\)", "correct it in the file"),
-    (r"\.set_crs\(\.\.\., allow_override=True\)", "--crs"),
-    (r"\.set_crs\((\d+), allow_override=True\)", r"--crs EPSG:\1"),
-    (r" or \.set_crs\(\)", ""),
-    (r"the column 'message'(?! of)", "the column 'message' of --output or --json"),
-    (r"border\.plot\(\)", "a map of the border"),
-    (r"study_area=(?! in Python)", "study_area= in Python"),
-)
-
-
-def with_flags(message: str, flags: Mapping[str, str] = _FLAGS) -> str:
-    """Rewrite the Python arguments in a message as the flags that set them.
-
-    Examples
-    --------
-    >>> with_flags("Pass tolerance=50, or choose one with layer=.")
-    'Pass --tolerance 50, or choose one with --layer.'
-    """
-
-    def flag(match: re.Match[str]) -> str:
-        return flags[match[1]] + (" " if match[2] else "") if match[1] in flags else match[0]
-
-    for python, instead in _ADVICE:
-        # A summary may have wrapped the phrase.
-        message = re.sub(python.replace(" ", r"\s+"), instead, message, flags=re.DOTALL)
-    return _ARGUMENT.sub(flag, message)
 
 
 def in_flags() -> AbstractContextManager[set[str]]:
@@ -56,19 +24,9 @@ def in_flags() -> AbstractContextManager[set[str]]:
     return using_flags(_FLAGS)
 
 
-@contextmanager
-def renaming(**flags: str) -> Iterator[None]:
-    """Within the block, Python arguments stand for these flags and not their namesakes."""
-    with using_flags({**(current_flags() or _FLAGS), **flags}), recording(quiet=True) as messages:
-        try:
-            yield
-            failure = None
-        except GeordError as error:
-            failure = error
-    for message in messages:
-        warn(with_flags(message, flags))
-    if failure:
-        raise InputError(with_flags(str(failure), flags)) from failure
+def renaming(**flags: str) -> AbstractContextManager[set[str]]:
+    """Within the block, these options are set by these flags, and not by their namesakes."""
+    return using_flags(_FLAGS | flags)
 
 
 @contextmanager
@@ -86,7 +44,7 @@ def deferred_warnings() -> Iterator[list[str]]:
         finally:
             # A summary wraps its lines, even at hyphens.
             output = "".join("".join(shown).split())
-            for message in dict.fromkeys(map(with_flags, messages)):
+            for message in dict.fromkeys(messages):
                 if "".join(message.split()) not in output:
                     say("warning", message)
 
@@ -99,7 +57,7 @@ def say(kind: str, message: str) -> None:
 def describe(error: Exception) -> str:
     """What to tell the user of an exception."""
     if isinstance(error, GeordError):
-        return with_flags(str(error))
+        return str(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer rows, --draws or --jobs."
     if isinstance(error, OSError):
@@ -112,7 +70,7 @@ def describe(error: Exception) -> str:
 
 def render(result: Any, *, as_json: bool) -> str:
     """A result as the text to print."""
-    return to_json(result.to_dict()) if as_json else with_flags(result.summary())
+    return to_json(result.to_dict()) if as_json else str(result.summary())
 
 
 def to_json(value: Any) -> str:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import re
 from functools import lru_cache
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
@@ -14,11 +16,13 @@ from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import StereographicConversion
 
 from geord._utils.typing import Floats
-from geord.errors import InputError
+from geord.errors import InputError, advice, option
 
 EARTH_RADIUS = 6_371_000.0
 KEEP_BELOW = 0.001
+RELABEL = ".set_crs(..., allow_override=True)"
 _LOCAL = "Local stereographic at "
+_HOME = "Other coordinates reach it by way of "
 
 
 def as_crs(value: Any) -> CRS | None:
@@ -29,14 +33,46 @@ def as_crs(value: Any) -> CRS | None:
         return _parsed(value) if isinstance(value, str | int) else CRS.from_user_input(value)
     except pyproj.exceptions.CRSError:
         raise InputError(
-            f"crs={value!r} is not a known coordinate system. "
-            "Give an EPSG code, such as crs=4326 for longitude and latitude."
+            f"{option('crs', value)} is not a known coordinate system. Give an EPSG code, such "
+            f"as {option('crs', 4326)} for longitude and latitude."
         ) from None
 
 
 @lru_cache(maxsize=256)
 def _parsed(text: str | int) -> CRS:
     return CRS.from_user_input(text)
+
+
+def is_undefined(crs: CRS | None) -> bool:
+    """Whether it is a format's way of saying that there is no CRS, as GeoPackage has three."""
+    if crs is None:
+        return False
+    name = crs.name.lower().replace("_", " ")
+    return bool(re.fullmatch(r"(gcs )?undefined( \w+)? srs", name)) or (
+        crs.is_engineering and name.startswith(("undefined", "unknown", "unnamed"))
+    )
+
+
+def settle_crs(series: gpd.GeoSeries, given: CRS | None, what: str) -> CRS:
+    """The CRS that a layer is really in, from what it claims and the user's `crs=`."""
+    claimed = None if is_undefined(series.crs) else series.crs
+    if claimed is not None and (given is None or same(given, claimed)):
+        return claimed
+    corners = shapely.bounds(series.to_numpy()).reshape(-1, 2)
+    corners = corners[~np.isnan(corners).any(axis=1)]
+    if given is None:
+        hint = f" They look like degrees: try {option('crs', 4326)}." * fits_degrees(corners)
+        raise InputError(
+            f"There is no CRS on {what} (a shapefile keeps it in its .prj file). Say what the "
+            f"coordinates are with {option('crs')}{advice(' or .set_crs()', '')}.{hint}"
+        )
+    if claimed is None or claimed.is_geographic != fits_degrees(corners):
+        return given
+    raise InputError(
+        f"The CRS of {what} is {describe(claimed)}, but {option('crs')} says {describe(given)}. "
+        f"{option('crs')} only describes coordinates that lack a CRS, so leave it out; or, if the "
+        f"label is wrong, correct it {advice(f'with {RELABEL}', 'in the file')}."
+    )
 
 
 def describe(crs: CRS) -> str:
@@ -74,12 +110,12 @@ def same(one: CRS | None, other: CRS | None) -> bool:
 def _steps(source: str, target: str) -> tuple[pyproj.Transformer, ...]:
     if _same(source, target):
         return ()
-    # Searching PROJ's database takes 50 ms for each new pair, and a scan makes hundreds of local
-    # projections. Going through longitude and latitude needs one search for all of them.
+    # Datum shifts are not transitive, so the way to a local projection leads through the CRS of
+    # the districts. That also spares a scan a search of PROJ's database (50 ms) for each border.
     if _is_local(source) and (globe := _globe(source)):
-        return (_local_step(source, inverse=True), *_steps(globe.srs, target))
+        return (_local_step(source, inverse=True), *_by_way_of(globe.srs, _home(source), target))
     if _is_local(target) and (globe := _globe(target)):
-        return (*_steps(source, globe.srs), _local_step(target, inverse=False))
+        return (*_by_way_of(source, _home(target), globe.srs), _local_step(target, inverse=False))
     try:
         return (pyproj.Transformer.from_crs(_parsed(source), _parsed(target), always_xy=True),)
     except pyproj.exceptions.ProjError:
@@ -87,6 +123,33 @@ def _steps(source: str, target: str) -> tuple[pyproj.Transformer, ...]:
             f"There is no way to convert from {describe(_parsed(source))} to "
             f"{describe(_parsed(target))}. Give the points and the districts the same CRS."
         ) from None
+
+
+def _home(local: str) -> str:
+    """The CRS of the districts that a local projection was made for."""
+    crs, globe = _parsed(local), _globe(local)
+    assert globe is not None
+    remarks = crs.remarks or ""
+    return remarks.removeprefix(_HOME) if remarks.startswith(_HOME) else globe.srs
+
+
+def datum_steps(source: CRS, target: CRS) -> tuple[CRS, tuple[pyproj.Transformer, ...]]:
+    """The CRS of the districts behind a working CRS, and the steps from `source` to it."""
+    home = _home(target.srs) if is_local(target) else target.srs
+    return _parsed(home), _steps(source.srs, home)
+
+
+def _by_way_of(source: str, home: str, target: str) -> tuple[pyproj.Transformer, ...]:
+    if all(_same(_datum(srs), _datum(home)) for srs in (source, target)):
+        return _steps(source, target)
+    return (*_steps(source, home), *_steps(home, target))
+
+
+@lru_cache(maxsize=256)
+def _datum(srs: str) -> str:
+    """A CRS without its projection; or whole, if it carries a datum shift of its own."""
+    crs = _parsed(srs)
+    return srs if crs.is_bound or crs.is_compound or not crs.geodetic_crs else crs.geodetic_crs.srs
 
 
 def _local_step(srs: str, *, inverse: bool) -> pyproj.Transformer:
@@ -114,12 +177,19 @@ def transform(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
 
 @lru_cache(maxsize=256)
 def _globe(srs: str) -> CRS | None:
-    """Degrees from Greenwich on a CRS's own datum, or None if it is not tied to the Earth."""
-    base = _parsed(srs).geodetic_crs
+    """Degrees from Greenwich, on a CRS's own datum if they can be; None if it is not on Earth."""
+    crs = _parsed(srs)
+    crs = crs.sub_crs_list[0] if crs.is_compound else crs
+    base = crs.geodetic_crs
+    while base is not None and base.is_derived:
+        base = base.source_crs
     if base is None or not base.is_geographic:
         return None
     shifted = base.prime_meridian is not None and base.prime_meridian.longitude != 0
-    if shifted or base.axis_info[0].unit_name.lower() != "degree":
+    # A datum that is known only by its shift to WGS 84 (+towgs84) is lost without that shift.
+    shift = crs.coordinate_operation if crs.is_bound else None
+    bound = shift is not None and all(grid.available for grid in shift.grids)
+    if shifted or bound or base.axis_info[0].unit_name.lower() != "degree":
         return _parsed(4326)
     return base.to_2d()
 
@@ -141,7 +211,7 @@ def fits_degrees(xy: Floats) -> bool:
 
 @lru_cache(maxsize=256)
 def _geod(srs: str) -> pyproj.Geod:
-    return _parsed(srs).get_geod() or pyproj.Geod(ellps="WGS84")
+    return (_globe(srs) or _parsed(srs)).get_geod() or pyproj.Geod(ellps="WGS84")
 
 
 def scale_error(crs: CRS, xy: Floats) -> float:
@@ -185,9 +255,11 @@ def _template(globe: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _local(globe: str, lon: float, lat: float) -> CRS:
+def _local(home: str, globe: str, lon: float, lat: float) -> CRS:
     fields = json.loads(_template(globe))
     fields["name"] = f"{_LOCAL}{abs(lat):g}{'NS'[lat < 0]} {abs(lon):g}{'EW'[lon < 0]}"
+    if not _same(home, globe):
+        fields["remarks"] = _HOME + home
     latitude, longitude = fields["conversion"]["parameters"][:2]
     latitude["value"], longitude["value"] = lat, lon
     return CRS.from_json_dict(fields)
@@ -208,7 +280,8 @@ def working_crs(xy: Floats, crs: CRS, own: list[CRS]) -> CRS:
             return candidate
     globe = _globe(own[0].srs)
     assert globe is not None
-    return _local(globe.srs, *middle(transform(xy, crs, globe)))
+    home = _home(own[0].srs) if is_local(own[0]) else own[0].srs
+    return _local(home, globe.srs, *middle(transform(xy, crs, globe)))
 
 
 def full_turn(crs: CRS) -> float | None:

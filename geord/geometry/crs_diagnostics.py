@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from pyproj import CRS
+from pyproj.exceptions import ProjError
 
 from geord._utils.typing import Bools, Floats
-from geord.errors import InputError
+from geord.errors import InputError, advice, warn
 from geord.geometry import crs as crss
-
-_SWAP = "Build the points with x (longitude or easting) first: points_from_xy(lon, lat)."
 
 
 def check_crs(points: CRS | None, border: CRS | None, xy: Floats) -> None:
@@ -31,6 +31,31 @@ def check_crs(points: CRS | None, border: CRS | None, xy: Floats) -> None:
         )
 
 
+def warn_of_ballpark(xy: Floats, source: CRS | None, target: CRS | None, what: str) -> None:
+    """Warn if, at the middle one of some places, PROJ knows no shift between the two datums."""
+    if source is None or target is None or not len(xy) or crss.same(source, target):
+        return
+    target, steps = crss.datum_steps(source, target)
+    # An unnamed datum on WGS 84's own ellipsoid is WGS 84.
+    if all(crs.ellipsoid and crs.ellipsoid.name == "WGS 84" for crs in (source, target)):
+        return
+    x, y = xy[len(xy) // 2].tolist()
+    for step in steps:
+        x, y = step.transform(x, y)
+        used = step
+        with contextlib.suppress(ProjError):
+            used = step.get_last_used_operation()
+        if "ballpark geo" in used.description.lower():
+            warn(
+                f"PROJ has only a ballpark conversion from {crss.describe(source)}, the CRS of "
+                f"{what}, to {crss.describe(target)}, that of the districts. It knows no shift "
+                "between their datums, so places may be off by hundreds of metres. Label each "
+                "with its full CRS (an EPSG code) "
+                f"{advice(f'using {crss.RELABEL}', 'in its file')}."
+            )
+            return
+
+
 def swapped_axes(
     xy: Floats, crs: CRS | None, working: CRS | None, fits: Callable[[Floats], Bools]
 ) -> str | None:
@@ -41,7 +66,19 @@ def swapped_axes(
     if not fits(crss.transform(_some(xy)[:, ::-1], crs, working)).any():
         return None
     axes = "Latitude and longitude" if crs and crs.is_geographic else "x and y"
-    return f"{axes} are probably swapped. {_SWAP}"
+    return f"{axes} are probably swapped. {_swap()}"
+
+
+def _swap() -> str:
+    return advice(
+        "Build the points with x (longitude or easting) first: points_from_xy(lon, lat).",
+        "Give x (longitude or easting) first in --xy.",
+    )
+
+
+def _relabel(code: int | None = None) -> str:
+    python = f".set_crs({code or '...'}, allow_override=True)"
+    return "relabel them with " + advice(python, f"--crs EPSG:{code}" if code else "--crs")
 
 
 def _some(xy: Floats) -> Floats:
@@ -63,14 +100,13 @@ def wrong_crs(
 
     if crs is None or working is None or not crss.on_earth(working):
         return None
-    relabel = "relabel them with .set_crs({}, allow_override=True)"
     if (np.median(np.abs(xy), axis=0) <= 360).all():
         degrees = crss.as_crs(4326)
-        wrong = f"The CRS is probably wrong: they look like degrees, so {relabel.format(4326)}."
+        wrong = f"The CRS is probably wrong: they look like degrees, so {_relabel(4326)}."
         if share(xy, degrees):
             return wrong
         if share(xy[:, ::-1], degrees):
-            return f"{wrong} Latitude and longitude also look swapped. {_SWAP}"
+            return f"{wrong} Latitude and longitude also look swapped. {_swap()}"
         for signs, axis in (([-1, 1], "longitudes"), ([1, -1], "latitudes")):
             if share(xy * signs, degrees):
                 return f"The {axis} probably have the wrong sign: west and south are negative."
@@ -83,10 +119,10 @@ def wrong_crs(
         named = " or ".join(crss.describe(CRS(code)) for code in codes)
         return (
             f"The CRS is probably wrong: they would fit in {named}. Check with their source, "
-            f"and {relabel.format('...')}."
+            f"and {_relabel()}."
         )
     if crs.is_geographic:
-        return f"The CRS is wrong, since these cannot be degrees: {relabel.format('...')}."
+        return f"The CRS is wrong, since these cannot be degrees: {_relabel()}."
     return None
 
 

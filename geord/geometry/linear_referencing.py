@@ -10,7 +10,7 @@ import shapely
 
 from geord._utils.typing import Floats, Ints
 from geord.design import NearestPoints, Stretches
-from geord.errors import InputError
+from geord.errors import InputError, option
 from geord.geometry.index.polygon_areas import PolygonSupport
 from geord.geometry.index.segment_tree import SegmentTree, as_points
 
@@ -112,7 +112,7 @@ class LineBoundary:
         if self.sides is None:
             raise InputError(
                 "A border made from a line does not say where points can be, and densities "
-                "need that. Pass support=, a polygon of the study area."
+                f"need that. Pass {option('support')}, a polygon of the study area."
             )
         if callable(self.sides):
             self.sides = self.sides()

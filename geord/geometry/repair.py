@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -10,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from geord._utils.typing import Floats
-from geord.errors import InputError, InputTypeError, warn
+from geord.errors import InputError, InputTypeError, option, warn
 from geord.geometry import crs as crss
 from geord.geometry.antimeridian import unwrapped
 
@@ -25,53 +26,28 @@ class Shape(NamedTuple):
 
 
 def geometry_of(data: Any, what: str) -> gpd.GeoSeries:
-    """The active geometry of a frame or series."""
-    if isinstance(data, gpd.GeoSeries):
-        return data
-    if not isinstance(data, gpd.GeoDataFrame):
+    """The active geometry of a frame or series. A CRS marked as undefined is taken off."""
+    if not isinstance(data, gpd.GeoSeries | gpd.GeoDataFrame):
         raise InputTypeError(
             f"{what} must be a GeoDataFrame, not {type(data).__name__}. For a table of "
             "coordinates, use geopandas.GeoDataFrame(table, "
             "geometry=geopandas.points_from_xy(table.lon, table.lat), crs=4326)."
         )
     try:
-        return data.geometry
+        series = data.geometry
     except AttributeError:
         raise InputError(f"{what} has no active geometry column; call .set_geometry().") from None
-
-
-def settle_crs(series: gpd.GeoSeries, given: CRS | None, what: str) -> CRS:
-    """The CRS that a layer is really in, from what it claims and the user's `crs=`."""
-    claimed, corners = series.crs, _corners(series.to_numpy())
-    if claimed is None:
-        if given is None:
-            hint = " They look like degrees: try crs=4326." if crss.fits_degrees(corners) else ""
-            raise InputError(
-                f"There is no CRS on {what} (a shapefile keeps it in its .prj file). "
-                f"Say what the coordinates are with crs= or .set_crs().{hint}"
-            )
-        return given
-    if given is None or crss.same(given, claimed):
-        return claimed
-    if claimed.is_geographic != crss.fits_degrees(corners):
-        return given
-    raise InputError(
-        f"The CRS of {what} is {crss.describe(claimed)}, but crs= says {crss.describe(given)}. "
-        "crs= only describes coordinates that lack a CRS, so leave it out; or, if the label is "
-        "wrong, correct it with .set_crs(..., allow_override=True)."
-    )
-
-
-def _corners(geometries: np.ndarray) -> Floats:
-    corners = shapely.bounds(geometries).reshape(-1, 2)
-    return corners[~np.isnan(corners).any(axis=1)]
+    if crss.is_undefined(series.crs):
+        series = series.copy()
+        series.array.crs = None
+    return series
 
 
 def gather(value: Any, crs: CRS | None, what: str) -> tuple[np.ndarray, CRS | None]:
     """The geometries in a shapely object, a list, a GeoSeries or a GeoDataFrame, and their CRS."""
     if isinstance(value, gpd.GeoSeries | gpd.GeoDataFrame):
         series = geometry_of(value, what)
-        return series.to_numpy(), settle_crs(series, crs, what)
+        return series.to_numpy(), crss.settle_crs(series, crs, what)
     items = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     if not all(isinstance(item, shapely.Geometry) for item in items):
         hint = " To read a file, use Border.from_file or geopandas.read_file."
@@ -107,9 +83,15 @@ def _check_range(xy: Floats, crs: CRS, what: str) -> None:
     degrees = crss.fits_degrees(xy)
     if crs.is_geographic and not degrees:
         x, y = xy[np.abs(xy[:, 1]).argmax()]
-        fix = "They are probably projected: say how with crs=, such as crs=32617."
+        fix = (
+            f"They are probably projected: say how with {option('crs')}, such as "
+            f"{option('crs', 32617)}."
+        )
         if crss.fits_degrees(xy[:, ::-1]):
-            fix = "Latitude and longitude may be swapped; if they are projected, pass crs=."
+            fix = (
+                "Latitude and longitude may be swapped; if they are projected, pass "
+                f"{option('crs')}."
+            )
         raise InputError(
             f"The CRS of {what} is longitude and latitude, which ({x:.8g}, {y:.8g}) cannot be. "
             + fix
@@ -117,7 +99,7 @@ def _check_range(xy: Floats, crs: CRS, what: str) -> None:
     if crs.is_projected and degrees and np.ptp(xy, axis=0).max() < 5 < np.abs(xy).max():
         warn(
             f"The coordinates of {what} look like degrees, but their CRS is "
-            f"{crss.describe(crs)}. If they are longitude and latitude, pass crs=4326."
+            f"{crss.describe(crs)}. If they are longitude and latitude, pass {option('crs', 4326)}."
         )
 
 
@@ -186,3 +168,17 @@ def coordinates(series: gpd.GeoSeries) -> Floats:
                 "placed at one point inside it, which alone decides its side and distance."
             )
     return xy
+
+
+def as_points(xy: Floats) -> np.ndarray:
+    """A point for each pair of coordinates; the reverse of `coordinates`."""
+    # Making a million objects sets off the cycle collector again and again, to no purpose: it
+    # takes two thirds of the time.
+    pause = gc.isenabled() and len(xy) > 10_000
+    if pause:
+        gc.disable()
+    try:
+        return shapely.points(xy)
+    finally:
+        if pause:
+            gc.enable()

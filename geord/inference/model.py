@@ -13,7 +13,7 @@ import numpy as np
 
 from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Stretches
-from geord.errors import TooFewDataError, option
+from geord.errors import TooFewDataError, advice, option
 from geord.inference.bootstrap import Bootstrap
 from geord.inference.gls import Regression, regress, span_shares
 from geord.inference.linear_algebra import by_stratum, orthonormal
@@ -179,6 +179,6 @@ def no_evidence() -> TooFewDataError:
     """The error for data that cannot show a jump anywhere."""
     return TooFewDataError(
         "No stretch of the border has enough distinct locations on both sides of it, at varied "
-        "distances, to estimate a jump. Look at border.plot() with the points on it; "
-        f"if {option('bandwidth')} was given, widen it."
+        f"distances, to estimate a jump. Look at {advice('border.plot()', 'a map of the border')} "
+        f"with the points on it; if {option('bandwidth')} was given, widen it."
     )

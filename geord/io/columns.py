@@ -11,9 +11,11 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataMissingValue
 
+from geord._utils.text import listing
 from geord._utils.typing import Bools, Floats, Ints
-from geord.errors import AmbiguousNumberError, InputError, InputTypeError, NotFoundError
+from geord.errors import AmbiguousNumberError, InputError, InputTypeError, NotFoundError, warn
 from geord.io.parse_numbers import Numerals, plain_numbers
 
 _LISTED = 12
@@ -55,8 +57,21 @@ def column_or_index(data: pd.DataFrame, name: Hashable, *, role: str) -> pd.Seri
 
 def is_categorical(values: pd.Series) -> bool:
     """Whether a covariate is taken as categories, as text and dates are, and not as numbers."""
-    numeric = pd.api.types.is_numeric_dtype(values.infer_objects())
-    return not numeric and values.dtype.name != "geometry"
+    if values.dtype != object:
+        return not pd.api.types.is_numeric_dtype(values) and values.dtype.name != "geometry"
+    # One pd.NA, Decimal or "n/a" is enough to put a column of numbers among the objects.
+    typed, is_text = _typed_cells(values)
+    if not (count := np.count_nonzero(~np.isnan(typed))):
+        return bool(is_text.any())
+    text = Numerals(values[is_text].astype(str))
+    words = ~(text.numeric | text.missing)
+    if words.any() and count > len(words):
+        warn(
+            f"The covariate {values.name!r} is mostly numbers, but was taken as categories because "
+            f"it holds {values[is_text][words].iloc[0]!r}. Correct that, or say that they are "
+            'categories with .astype("category").'
+        )
+    return bool(words.any())
 
 
 def numeric_column(data: pd.DataFrame, name: Hashable, *, role: str = "outcome") -> Floats:
@@ -121,19 +136,22 @@ def suggest(name: Any, choices: Iterable[Any], *, plural: str = "columns") -> st
     """A sentence that offers the closest of `choices`, or else lists them."""
     labels = list(dict.fromkeys(choices))
     keys = {label: plain_name(label) for label in labels}
-    close = difflib.get_close_matches(plain_name(name), set(keys.values()), n=3)
-    found = [label for match in close for label in labels if keys[label] == match]
+    target = plain_name(name)
+    close = difflib.get_close_matches(target, set(keys.values()), n=3)
+    close += [key for key in keys.values() if len(target) > 2 and target in key]
+    found = [
+        label for match in [*dict.fromkeys(close)][:3] for label in labels if keys[label] == match
+    ]
     if found:
         return f"Did you mean {' or '.join(map(repr, found))}?"
     if not labels:
         return f"There are no {plural}."
-    more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
-    return f"The {plural} are {', '.join(repr(label)[:60] for label in labels[:_LISTED])}{more}."
+    return f"The {plural} are {listing(labels, most=_LISTED)}."
 
 
 def plain_name(name: Any) -> str:
-    """A name without its case, spaces and punctuation: " Sale Price" and "sale_price" agree."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
+    """A name without case, accents, spaces and punctuation: " Sale Price" is "sale_price"."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)).casefold()))
 
 
 def _same(label: Any, name: Any) -> bool:
@@ -149,6 +167,8 @@ def _typed_cells(values: pd.Series) -> tuple[Floats, Bools]:
     cells = values.to_numpy(dtype=object)
     real = (numbers.Real, Decimal, np.bool_)
     kinds = {kind: issubclass(kind, real) for kind in set(map(type, cells))}
+    if StataMissingValue in kinds:
+        present = present & [not isinstance(cell, StataMissingValue) for cell in cells]
     number = np.array([kinds[type(cell)] for cell in cells], dtype=bool) & present
     result[number] = cells[number].astype(float)
     return result, present & ~number
@@ -170,6 +190,9 @@ def column_names(names: Sequence[str] | str | None) -> list[str]:
 
 def factorize(values: pd.Series) -> tuple[Ints, pd.Index]:
     """Each row's label as a number, -1 where missing, and the labels."""
+    warn_of_rounded_keys(values)
+    if values.dtype == object:
+        values = values.mask([isinstance(cell, StataMissingValue) for cell in values])
     try:
         return pd.factorize(values)
     except TypeError:
@@ -177,6 +200,17 @@ def factorize(values: pd.Series) -> tuple[Ints, pd.Index]:
             f"The column {values.name!r} holds lists or the like, which cannot be labels. Convert "
             "it with .astype(str)."
         ) from None
+
+
+def warn_of_rounded_keys(keys: pd.Series) -> None:
+    """Warn of ids held as floats that are too short for them, as after one missing value."""
+    if keys.dtype.kind == "f":
+        sizes = np.abs(keys.dropna().to_numpy(getattr(keys.dtype, "numpy_dtype", None)))
+        if (np.spacing(sizes[np.isfinite(sizes)]) > 1).any():
+            warn(
+                f"The ids in {keys.name!r} are floating-point numbers too long to be exact, so "
+                "different ones may have merged. Read or save that column as text."
+            )
 
 
 def free_name(table: pd.DataFrame, name: str) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
@@ -15,10 +14,10 @@ import shapely
 
 from geord._utils.text import listing
 from geord._utils.typing import Bools
-from geord.errors import InputError, NotFoundError, warn
+from geord.errors import InputError, NotFoundError, option, warn
 from geord.geometry import crs as crss
-from geord.geometry.repair import flatten, geometry_of, merge, settle_crs
-from geord.io.columns import column_or_index
+from geord.geometry.repair import flatten, geometry_of, merge
+from geord.io.columns import column_or_index, suggest, warn_of_rounded_keys
 
 
 def dissolve(districts: gpd.GeoDataFrame, by: Hashable, *, crs: Any = None) -> gpd.GeoSeries:
@@ -27,7 +26,7 @@ def dissolve(districts: gpd.GeoDataFrame, by: Hashable, *, crs: Any = None) -> g
     Repairs, and rows that have no name or no area, are reported in warnings.
     """
     series = geometry_of(districts, "districts")
-    settled = settle_crs(series, crss.as_crs(crs), "the districts")
+    settled = crss.settle_crs(series, crss.as_crs(crs), "the districts")
     require_polygons(series)
     codes, names = pd.factorize(keys_of(districts, by))
     if unnamed := int((codes < 0).sum()):
@@ -59,33 +58,50 @@ def require_polygons(series: gpd.GeoSeries) -> None:
 
 def keys_of(districts: gpd.GeoDataFrame, by: Hashable) -> pd.Series:
     """The column that names the districts."""
-    keys = column_or_index(districts, by, role="by=")
+    keys = column_or_index(districts, by, role=option("by"))
     if keys.dtype.name == "geometry" or not all(map(pd.api.types.is_hashable, keys)):
         kind = type(keys.dropna().iloc[0]).__name__ if keys.notna().any() else "geometry"
-        raise InputError(f"by={by!r} holds {kind} values. Choose a column of names or codes.")
+        raise InputError(
+            f"{option('by', by)} holds {kind} values. Choose a column of names or codes."
+        )
+    warn_of_rounded_keys(keys)
     return keys
 
 
-def look_alikes(names: Iterable[Any], others: Iterable[Any]) -> list[str]:
-    """The first of `names` that differs from some of `others` only in case or spacing, and those.
+def look_alikes(names: Iterable[Any], others: Iterable[Any]) -> list[Any]:
+    """The first of `names` that some of `others` spell in another way, and those.
+
+    Spellings differ in what `select` overlooks: case, accents, spacing and leading zeros.
 
     Examples
     --------
-    >>> look_alikes(["Ames", "Ely"], ["Ely ", "ELY", "Troy"])
-    ['Ely', 'Ely ', 'ELY']
+    >>> look_alikes(["Ames", "Ely"], ["Ely ", "ÉLY", "Troy"])
+    ['Ely', 'Ely ', 'ÉLY']
     """
-
-    def tidy(name: str) -> str:
-        return " ".join(unicodedata.normalize("NFC", name).casefold().split())
-
-    spellings: dict[str, list[str]] = {}
-    for name in others:
-        if isinstance(name, str):
-            spellings.setdefault(tidy(name), []).append(name)
-    for name in names:
-        if isinstance(name, str) and (alike := set(spellings.get(tidy(name), ())) - {name}):
-            return [name, *filter(alike.__contains__, spellings[tidy(name)])]
+    spellings: dict[str, list[Any]] = {}
+    for name in filter(pd.notna, others):
+        spellings.setdefault(_plain(name), []).append(name)
+    for name in filter(pd.notna, names):
+        if alike := [other for other in spellings.get(_plain(name), ()) if other != name]:
+            return [name, *alike]
     return []
+
+
+def warn_of_split(keys: pd.Series, chosen: Bools, named: Bools) -> None:
+    """Warn of rows that may belong to a district that was `named`, but were not taken with it."""
+    if twins := look_alikes(keys[named].unique(), keys[~named].unique()):
+        warn(
+            f"{twins[0]!r} was taken without {listing(twins[1:], 'or')}, which differs only in "
+            "case or spacing, accents or leading zeros. If it is the same district, name each "
+            f"spelling, or tidy the column {keys.name!r}."
+        )
+    blank = np.array([isinstance(key, str) and not key.strip() for key in keys], dtype=bool)
+    if count := int(((keys.isna().to_numpy() | blank) & ~named).sum()):
+        fate = "taken as control" if (named == chosen).all() else "left out"
+        warn(
+            f"{count:,} of the districts' rows have no {keys.name}, and were {fate}. If any is "
+            "part of a district that you named, fill in that column."
+        )
 
 
 def select(keys: pd.Series, wanted: Any, argument: str) -> Bools:
@@ -93,7 +109,7 @@ def select(keys: pd.Series, wanted: Any, argument: str) -> Bools:
     many = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
     values = list(wanted) if many else [wanted]
     if not values:
-        raise InputError(f"{argument} names no district.")
+        raise InputError(f"{option(argument)} names no district.")
     codes, uniques = pd.factorize(keys)
     known = list(uniques)
     return np.isin(codes, [_find(value, known, keys.name, argument) for value in values])
@@ -101,19 +117,20 @@ def select(keys: pd.Series, wanted: Any, argument: str) -> Bools:
 
 def _find(value: Any, known: list[Any], by: Hashable, argument: str) -> int:
     """Match as written; failing that, regardless of case, accents, spaces and leading zeros."""
-    for form in (str, _plain):
+    for form in (lambda key: (isinstance(key, str), str(key)), str, _plain):
         target = form(value)
         matches = [i for i, key in enumerate(known) if form(key) == target]
         if len(matches) == 1:
             return matches[0]
         if matches:
             raise InputError(
-                f"{argument}{value!r} could be any of {listing(known[i] for i in matches)}. "
+                f"{option(argument, value)} could be any of {listing(known[i] for i in matches)}. "
                 "Write it exactly as one of them."
             )
-    raise NotFoundError(
-        f"No district has {by} {value!r}, given as {argument}. {_suggest(value, known)}"
-    )
+    choices = suggest(value, known, plural="choices")
+    if not str(value).isascii() and not all(str(key).isascii() for key in known):
+        choices += f" If those look garbled, read the file with its {option('encoding')}."
+    raise NotFoundError(f"No district has {by} {value!r}, given as {option(argument)}. {choices}")
 
 
 def _plain(key: Any) -> str:
@@ -121,15 +138,6 @@ def _plain(key: Any) -> str:
     text = " ".join("".join(c for c in text if not unicodedata.combining(c)).casefold().split())
     number = re.fullmatch(r"0*(\d+)(\.0*)?", text)
     return number[1] if number else text
-
-
-def _suggest(value: Any, known: list[Any]) -> str:
-    target, plain = _plain(value), {_plain(key): key for key in known}
-    close = [name for name in plain if len(target) > 2 and target in name]
-    close += difflib.get_close_matches(target, plain, cutoff=0.7)
-    if close:
-        return f"Did you mean {listing([plain[name] for name in dict.fromkeys(close)][:3], 'or')}?"
-    return f"The choices are {listing(known)}." if known else "That column is empty."
 
 
 def label(keys: pd.Series) -> str:

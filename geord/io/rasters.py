@@ -155,9 +155,9 @@ class Raster:
 
 
 def _settled_crs(dataset: Any, name: str, given: CRS | None) -> CRS | None:
-    if not dataset.crs:
+    claimed = crss.as_crs(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+    if claimed is None or crss.is_undefined(claimed):
         return given
-    claimed = CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
     if given is not None and not crss.same(given, claimed):
         raise InputError(
             f"The CRS of {name} is {crss.describe(claimed)}, but {option('crs')} says "

@@ -2,57 +2,84 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
-import itertools
 import os
 import re
+import tempfile
 import warnings
 import zipfile
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import geopandas as gpd
+import pandas as pd
 import pyogrio
 
-from geord.errors import InputError, InputTypeError, MissingFileError, NotFoundError, warn
-from geord.geometry.crs import as_crs
-from geord.geometry.repair import settle_crs
+from geord.errors import InputError, InputTypeError, MissingFileError, NotFoundError, option
+from geord.geometry.crs import as_crs, settle_crs
+from geord.io.encoded_shapes import decode_shapes
+from geord.io.encoding import read_decoded, to_text, warn_of_guess
+from geord.io.file_formats import PACKED, format_of, geographic_members, head_of, unpack
+from geord.io.parquet import exact_frame, parts_of, read_parquet, with_unread
+from geord.io.shapefile_parts import check_parts
+from geord.io.tables.find_header import axis_of
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+://|[/\\]vsi", re.IGNORECASE)
-_MOJIBAKE = re.compile("[\xc2-\xef][\x80-\xbf]")
 _POINTER = re.compile(rb"<OGR(VRT|WFS)DataSource|gdal_streamed_alg", re.IGNORECASE)
 _SHAPEFILE = "ESRI Shapefile"
-_SHAPEFILE_CODE = (9994).to_bytes(4)
-_PARQUET = (".parquet", ".geoparquet", ".pq")
-_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
-_NOT_UTF8 = (
-    "The text in {} is not the UTF-8 that it claims to be, so it was read as Windows-1252 "
-    "(Latin-1). If names look wrong, pass encoding=."
-)
+# GDAL would otherwise take text such as "2020-1-2" for a date, and long integers for floats.
+_AS_WRITTEN = {
+    "GeoJSON": {"DATE_AS_STRING": "YES"},
+    _SHAPEFILE: {"ADJUST_TYPE": "YES"},
+}
+_SUFFIXES = {".geojson": (".json", ".geojsonl", ".geojsons", ".topojson"), ".zip": (".kmz",)}
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 
 
 def read_districts(
+    path: str | os.PathLike[str], columns: Sequence[Hashable] | None = None, **options: Any
+) -> gpd.GeoDataFrame:
+    """Read a file of polygons with the named columns, or all. `options` are `read_layer`'s."""
+    names = None if columns is None else set(map(str, columns))
+    return read_layer(path, "Polygon", lambda name: names is None or name in names, **options)
+
+
+def read_layer(
     path: str | os.PathLike[str],
+    kind: str,
+    used: Callable[[str], bool],
     *,
     layer: str | int | None = None,
     crs: Any = None,
     encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a file of polygons. The result always has a CRS: the file's, or else `crs`."""
-    return _read(path, "Polygon", layer, crs, encoding)
+    """Read a geographic file, preferring the layer whose geometry is of this `kind`.
 
-
-def read_points(
-    path: str | os.PathLike[str],
-    *,
-    layer: str | int | None = None,
-    crs: Any = None,
-    encoding: str | None = None,
-) -> gpd.GeoDataFrame:
-    """Read a geographic file of units. The result always has a CRS: the file's, or else `crs`."""
-    return _read(path, "Point", layer, crs, encoding)
+    Columns that are not `used` come back empty, so nothing in them can stop the reading. The
+    result always has a CRS: the file's, or else `crs`.
+    """
+    original, given = local_path(path), as_crs(crs)
+    name = original.name
+    try:
+        with _plainly_named(original, encoding) as file:
+            if (file.suffix.lower() == ".parquet" and file.is_file()) or parts_of(file):
+                frame = read_parquet(file, name, lambda c: used(c) or axis_of(c) == "wkt")
+                frame = _with_geometry(frame, name)
+            else:
+                frame = _read_gdal(file, name, kind, used, layer, encoding)
+    except UnicodeError:
+        raise InputError(
+            f"{name} cannot be read: the name of a layer is not UTF-8. Save it as UTF-8."
+        ) from None
+    except (*_GDAL_ERRORS, zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"{name} cannot be read: {_reason(original, error)}") from None
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise InputError(f"{name} is a plain table with no geometry.")
+    if frame.empty:
+        raise InputError(f"{name} has no rows.")
+    return frame.set_crs(settle_crs(frame.geometry, given, name), allow_override=True)
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:
@@ -70,94 +97,99 @@ def local_path(path: str | os.PathLike[str]) -> Path:
     return Path(text).expanduser().absolute()
 
 
-def _read(
-    path: str | os.PathLike[str], kind: str, layer: str | int | None, crs: Any, encoding: str | None
-) -> gpd.GeoDataFrame:
-    file, given = local_path(path), as_crs(crs)
-    if file.suffix.lower() in _PARQUET:
-        frame = _read_parquet(file)
-    else:
-        frame = _read_gdal(file, kind, layer, encoding)
-    if not isinstance(frame, gpd.GeoDataFrame):
-        raise InputError(f"{file.name} is a plain table with no geometry.")
-    if frame.empty:
-        raise InputError(f"{file.name} has no rows.")
-    return frame.set_crs(settle_crs(frame.geometry, given, file.name), allow_override=True)
+@contextlib.contextmanager
+def _plainly_named(file: Path, encoding: str | None) -> Iterator[Path]:
+    """The file; or, as GDAL needs, a copy uncompressed, in UTF-8 and named for what it holds."""
+    head, suffix, data = head_of(file), file.suffix.lower(), None
+    if format_of(head) in PACKED:
+        head = data = unpack(file.read_bytes(), file.name)
+    kind = format_of(head) or (Path(file.stem).suffix if data else suffix)
+    if kind in (".geojson", ".json") and head:
+        raw = data or file.read_bytes()
+        text, guessed = to_text(raw, file.name, encoding)
+        if guessed:
+            warn_of_guess(file.name)
+        head = text.lstrip("\ufeff \t\r\n").encode()
+        data = data if head == raw else head
+    _refuse_pointer(head, file.name)
+    if data is None and (kind == ".shp" or suffix in (kind, *_SUFFIXES.get(kind, ()))):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, (file.name.partition(".")[0] or "layer") + kind)
+        copy.write_bytes(data or file.read_bytes())
+        yield copy
 
 
-def _read_parquet(file: Path) -> gpd.GeoDataFrame:
-    try:
-        return gpd.read_parquet(file)
-    except (ValueError, OSError) as error:
-        reason = "it has no geometry" if "geo metadata" in str(error) else "it is damaged"
-        raise InputError(f"{file.name} cannot be read as GeoParquet: {reason}.") from None
+def _refuse_pointer(head: bytes, name: str) -> None:
+    if _POINTER.search(head[:4096]):
+        raise InputError(f"{name} only points to other data. Pass that data's file.")
 
 
-def _read_gdal(file: Path, kind: str, layer: str | int | None, encoding: str | None) -> Any:
+def _with_geometry(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A plain table as a geographic one, if it has a column of WKB or WKT."""
+    found = [column for column in frame.columns if axis_of(column) == "wkt"]
+    if isinstance(frame, gpd.GeoDataFrame) or len(found) != 1:
+        return frame
+    cells = frame[found[0]].set_axis(range(1, len(frame) + 1))
+    shapes, crs = decode_shapes(cells, f"Column {found[0]!r} of {name}", "in row")
+    return gpd.GeoDataFrame(frame.assign(**{found[0]: shapes}), geometry=found[0], crs=crs)
+
+
+def _read_gdal(
+    file: Path,
+    name: str,
+    kind: str,
+    used: Callable[[str], bool],
+    layer: str | int | None,
+    encoding: str | None,
+) -> Any:
     # pyogrio reads "!" as the end of an archive's name, unless the path is one of GDAL's own.
     source = f"/vsisubfile/0,{file}" if "!" in str(file) else str(file)
-    try:
-        _check_head(file)
-        with warnings.catch_warnings():
-            # M values are dropped anyway, and bad rings are repaired and reported later.
-            warnings.filterwarnings("ignore", "Measured|.*winding order|Non closed ring")
-            if file.suffix.lower() == ".zip":
-                source, layer = _in_archive(file, layer)
-            elif (recoded := _json_as_utf8(file, encoding)) is not None:
-                several = len(pyogrio.list_layers(recoded)) > 1
-                chosen = _choose_layer(recoded, file.name, kind, layer) if several else None
-                return pyogrio.read_dataframe(recoded, layer=chosen, on_invalid="fix")
-            name = _choose_layer(source, file.name, kind, layer)
-            return _decoded(source, name, file.name, encoding)
-    except UnicodeError:
-        raise InputError(
-            f"{file.name} cannot be read: the name of a layer is not UTF-8. Save it as UTF-8."
-        ) from None
-    except (*_GDAL_ERRORS, zipfile.BadZipFile, OSError) as error:
-        raise InputError(f"{file.name} cannot be read: {_reason(file, error)}") from None
+    with warnings.catch_warnings():
+        # M values are dropped anyway, and bad rings are repaired and reported later.
+        warnings.filterwarnings("ignore", "Measured|.*winding order|Non closed ring|.*conformant")
+        if file.suffix.lower() == ".zip":
+            source, layer = _in_archive(file, name, layer)
+        elif file.suffix.lower() in (".shp", ".shx", ".dbf"):
+            check_parts(file.parent, file.stem, name)
+        title = _choose_layer(source, name, kind, layer)
+        if file.is_dir():
+            check_parts(file, title, name)
+        # JSON has been put into UTF-8 already.
+        recoded = file.suffix.lower() in (".geojson", ".json")
+        read = partial(_read_fields, source, title, used)
+        dbf = file.is_dir() or source.lower().endswith((".shp", ".shx", ".dbf", ".shz", ".zip"))
+        return read_decoded(read, name, None if recoded else encoding, dbf=dbf)
 
 
-def _check_head(file: Path) -> None:
-    """Refuse the files that GDAL would read wrongly, or from elsewhere, without a word."""
-    if not file.is_file():
-        return
-    with file.open("rb") as stream:
-        head = stream.read(4096)
-    if _POINTER.search(head):
-        raise InputError(f"{file.name} only points to other data. Pass that data's file.")
-    # A shapefile's header gives its length in 16-bit words.
-    if head.startswith(_SHAPEFILE_CODE) and 2 * int.from_bytes(head[24:28]) > file.stat().st_size:
-        raise InputError(f"{file.name} cannot be read: it is cut short. Copy it again.")
-
-
-def _json_as_utf8(file: Path, encoding: str | None) -> bytes | None:
-    """A GeoJSON file that an editor saved in another encoding, in the only one that GDAL reads."""
-    if file.suffix.lower() not in (".geojson", ".json") or not file.is_file():
-        return None
-    data = file.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = encoding or "utf-16"
-    if encoding is None:
-        encoding = next(codec for codec in ("utf-8", "cp1252", "latin-1") if _fits(data, codec))
-        if encoding == "utf-8":
-            return None
-        warn(_NOT_UTF8.format(file.name))
-    try:
-        text = data.decode(encoding).lstrip("\ufeff \t\r\n")
-    except (UnicodeError, LookupError):
-        raise InputError(f"{file.name} cannot be read with encoding={encoding!r}.") from None
-    recoded = text.encode()
-    if not text.startswith("{") or _POINTER.search(recoded[:4096]):
-        raise InputError(f"{file.name} cannot be read: it is not GeoJSON.")
-    return recoded
-
-
-def _fits(data: bytes, codec: str) -> bool:
-    try:
-        data.decode(codec)
-    except UnicodeError:
-        return False
-    return True
+def _read_fields(source: str, layer: str, used: Callable[[str], bool], codec: str | None) -> Any:
+    """A layer's geometry, and the fields in use, with their values as they were written."""
+    options: dict[str, Any] = {"layer": layer, "encoding": codec}
+    info = pyogrio.read_info(source, **options)
+    if as_written := _AS_WRITTEN.get(info["driver"]):
+        options |= as_written
+        info = pyogrio.read_info(source, **options)
+    # A name outside ASCII may not match until the encoding is right.
+    fields = [field for field in info["fields"] if used(field) or not field.isascii()]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Could not parse column")
+        frame = pyogrio.read_dataframe(source, columns=fields, on_invalid="fix", **options)
+    if not isinstance(frame, gpd.GeoDataFrame):
+        return frame
+    for field, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if field not in fields or field not in frame:
+            continue
+        rounded = str(dtype).startswith("int") and frame[field].dtype.kind == "f"
+        # pyogrio parses a field of both numbers and text as JSON, which turns "1.10" into 1.1.
+        parsed = dtype == "object" and any(
+            isinstance(cell, float | int) for cell in frame[field].dropna()
+        )
+        if rounded or parsed:
+            _, table = pyogrio.read_arrow(source, columns=[field], read_geometry=False, **options)
+            frame[field] = exact_frame(table)[field].array
+    result = with_unread(frame, [f for f in info["fields"] if f != "geometry"], len(frame))
+    return gpd.GeoDataFrame(result, geometry=frame.geometry.array)
 
 
 def _reason(file: Path, error: Exception) -> str:
@@ -168,24 +200,24 @@ def _reason(file: Path, error: Exception) -> str:
     return str(error).replace(str(file), file.name).splitlines()[0]
 
 
-def _in_archive(file: Path, layer: str | int | None) -> tuple[str, str | int | None]:
+def _in_archive(file: Path, name: str, layer: str | int | None) -> tuple[str, str | int | None]:
     """The data set in a zip file, in whatever folder, and the layer still to be chosen in it."""
     with zipfile.ZipFile(file) as archive:
-        members = sorted(
-            name
-            for name in archive.namelist()
-            if name.lower().endswith(_IN_ARCHIVES) and not Path(name).name.startswith("._")
-        )
-    if not members:
-        return str(file), layer
-    if len(members) > 1:
-        stems = [Path(name).stem for name in members]
-        names = stems if len(set(stems)) == len(stems) else members
-        members, layer = [members[names.index(_pick(names, layer, file.name))]], None
+        members = geographic_members(archive)
+        if not members:
+            return str(file), layer
+        if len(members) > 1:
+            stems = [Path(member).stem for member in members]
+            names = stems if len(set(stems)) == len(stems) else members
+            members, layer = [members[names.index(_pick(names, layer, name))]], None
+        member = zipfile.Path(archive, members[0])
+        _refuse_pointer(head_of(member), name)
+        if member.suffix.lower() == ".shp":
+            check_parts(cast(zipfile.Path, member.parent), member.stem, name)
     return f"/vsizip/{{{file}}}/{members[0]}", layer
 
 
-def _choose_layer(source: str | bytes, name: str, kind: str, layer: str | int | None) -> str:
+def _choose_layer(source: str, name: str, kind: str, layer: str | int | None) -> str:
     layers = [(title, shape) for title, shape in pyogrio.list_layers(source) if shape]
     if not layers:
         raise InputError(f"{name} is a plain table with no geometry.")
@@ -200,42 +232,9 @@ def _pick(names: list[str], layer: str | int | None, file: str) -> str:
     if layer is None:
         if len(names) == 1:
             return names[0]
-        raise InputError(f"{file} has several layers: {listed}. Choose one with layer=.")
+        raise InputError(f"{file} has several layers: {listed}. Choose one with {option('layer')}.")
     if isinstance(layer, int) and 0 <= layer < len(names):
         return names[layer]
     if layer not in names:
         raise NotFoundError(f"{file} has no layer {layer!r}. Its layers are {listed}.")
     return str(layer)
-
-
-def _decoded(source: str, layer: str, name: str, encoding: str | None) -> Any:
-    """Read a layer, with its text in the encoding that it is really in."""
-
-    def read(codec: str | None) -> Any:
-        return pyogrio.read_dataframe(source, layer=layer, encoding=codec, on_invalid="fix")
-
-    if encoding is not None:
-        try:
-            return read(encoding)
-        except (UnicodeError, LookupError):
-            raise InputError(f"{name} cannot be read with encoding={encoding!r}.") from None
-    try:
-        frame = read(None)
-    except UnicodeError:
-        warn(_NOT_UTF8.format(name))
-        try:
-            return read("cp1252")
-        except UnicodeError:
-            return read("latin-1")
-    # A shapefile that declares nothing is read as Latin-1, though most today are UTF-8.
-    if _looks_like_utf8(frame) and pyogrio.read_info(source, layer=layer)["driver"] == _SHAPEFILE:
-        with contextlib.suppress(UnicodeError):
-            return read("utf-8")
-    return frame
-
-
-def _looks_like_utf8(frame: Any) -> bool:
-    """Whether the text has the pairs, such as Ã£, that UTF-8 makes when read as Latin-1."""
-    texts = frame.select_dtypes(["object", "string"])
-    values = (value for _, column in texts.items() for value in column.dropna().unique())
-    return any(_MOJIBAKE.search(str(value)) for value in itertools.chain(frame.columns, values))

@@ -14,9 +14,9 @@ from geord._utils.typing import Bools, Floats
 from geord._utils.units import show_length
 from geord.border import Border
 from geord.design import Placement
-from geord.errors import InputError, InputTypeError, TooFewDataError
+from geord.errors import InputError, InputTypeError, TooFewDataError, option
 from geord.geometry import crs as crss
-from geord.geometry.crs_diagnostics import check_crs, swapped_axes, wrong_crs
+from geord.geometry.crs_diagnostics import check_crs, swapped_axes, warn_of_ballpark, wrong_crs
 from geord.geometry.index.polygon_areas import PolygonSupport
 from geord.geometry.linear_referencing import LineBoundary
 from geord.geometry.repair import as_region, coordinates, geometry_of, polygonal
@@ -116,6 +116,9 @@ def locate_points(data: gpd.GeoDataFrame, border: Border, support: Any = None) -
         complaint = _off_the_map(raw[given], series.crs, border, distance[usable])
     elif border.side_column is not None and (known := usable & ~np.isnan(side)).any():
         check_sides(boundary, xy[known], treated[known], distance[known])
+    warn_of_ballpark(
+        raw[np.flatnonzero(on_map & usable)[:99]], series.crs, border.crs, "the points"
+    )
     if area is not None:
         reasons["outside the support"] = ~area.contains(xy)
     distance *= np.where(treated, 1.0, -1.0)
@@ -166,17 +169,26 @@ def _off_the_map(raw: Floats, crs: Any, border: Border, distance: Floats) -> str
     if not advice and not close:
         advice = wrong_crs(raw, crs, border.crs, boundary.tree.xy[0], fits)
     if advice:
-        raise InputError(f"{message}. {advice}")
+        raise InputError(
+            f"{message}. {advice} If the points are right, it is the districts that have such a "
+            "fault: check their coordinates and CRS."
+        )
     return f"{message}. Check that these are the right districts, and the CRS of both."
 
 
 def _support(support: Any, data: gpd.GeoDataFrame, border: Border) -> PolygonSupport:
     if isinstance(support, gpd.GeoSeries | gpd.GeoDataFrame):
-        series = geometry_of(support, "support=")
+        series = geometry_of(support, option("support"))
         if border.crs is None and series.crs is not None:
-            raise InputError("support= has a CRS, but the border and the points have none.")
+            raise InputError(
+                f"{option('support')} has a CRS, but the border and the points have none."
+            )
         support = series.dropna().to_numpy() if border.crs is None else series
-    shape = as_region(support, None if getattr(support, "crs", None) else data.crs, "support=")
+    crs = None if getattr(support, "crs", None) else geometry_of(data, "The data").crs
+    shape = as_region(support, crs, option("support"))
+    warn_of_ballpark(
+        shapely.get_coordinates(shape.geometry), shape.crs, border.crs, option("support")
+    )
     return PolygonSupport(reproject(shape, border.crs, max(border.edge.noise / 2, FINEST)))
 
 
@@ -185,7 +197,8 @@ def _cut(border: Border, area: PolygonSupport) -> LineBoundary:
     boundary = border.boundary.within(area)
     if boundary is None:
         raise InputError(
-            "No part of the border lies inside support=. Check its CRS: bare shapely geometry "
+            f"No part of the border lies inside {option('support')}. Check its CRS: bare "
+            "shapely geometry "
             "is read in the CRS of the points."
         )
     if border.side_column is not None:
@@ -196,5 +209,7 @@ def _cut(border: Border, area: PolygonSupport) -> LineBoundary:
     )
     if one.is_empty or other.is_empty:
         side = "treated" if one.is_empty else "control"
-        raise InputError(f"support= holds none of the {side} region; it must cover both sides.")
+        raise InputError(
+            f"{option('support')} holds none of the {side} region; it must cover both sides."
+        )
     return boundary.with_sides((PolygonSupport(one), PolygonSupport(other)))

@@ -13,7 +13,7 @@ import shapely
 
 import geord
 from geord.cli import load_inputs, main
-from geord.cli.messages import to_json, with_flags
+from geord.cli.messages import to_json
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SALES, TOWNS = FIXTURES / "sales.csv", FIXTURES / "towns.geojson"
@@ -251,9 +251,22 @@ def test_every_flag_is_in_the_manual(run, command):
     assert [flag for flag in flags if f"`{flag}" not in manual] == []
 
 
-def test_only_python_arguments_become_flags():
-    assert with_flags("method='x' or n_jobs=-1.") == "--method 'x' or --jobs -1."
-    assert with_flags("p = 1, /data/seed=1/a.csv, 'by=3'") == "p = 1, /data/seed=1/a.csv, 'by=3'"
+@pytest.mark.parametrize("name", ["treated=1", "a bandwidth=2", "border.plot()"])
+def test_a_column_that_looks_like_an_option_is_printed_as_it_is(run, tmp_path, name):
+    pd.read_csv(SALES).rename(columns={"price": name}).to_csv(tmp_path / "sales.csv")
+    command = ("average", tmp_path / "sales.csv", TOWNS, *PAIR, "--outcome")
+    assert name in run(*command, name)[1]
+    assert f"no column 'no {name}'" in run(*command, f"no {name}")[2][0]
+
+
+def test_take_up_is_read_for_fuzzy(run, sales, border, tmp_path):
+    chance = np.where(geord.locate(sales, border)["treated"].fillna(False), 0.9, 0.1)
+    sales["took"] = np.random.default_rng(0).random(len(sales)) < chance
+    sales.drop(columns="geometry").to_csv(tmp_path / "sales.csv")
+    flags = ("--outcome", "price", "--fuzzy", "took", "--json")
+    _, out, _ = run("average", tmp_path / "sales.csv", TOWNS, *PAIR, *flags)
+    expected = geord.average_effect(sales, "price", border, fuzzy="took", seed=0)
+    assert out == to_json(expected.to_dict()) + "\n"
 
 
 def test_json_has_no_nan():

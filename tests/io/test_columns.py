@@ -112,7 +112,7 @@ def test_lookup():
     assert column(frame, 7, role="cluster").tolist() == [2]
     with pytest.raises(NotFoundError, match=r"weights column 'saleprise'.*mean 'Sale Price'\?"):
         column(frame, "saleprise", role="weights")
-    with pytest.raises(NotFoundError, match="The columns are 'Sale Price', 7, 'a'"):
+    with pytest.raises(NotFoundError, match="The columns are 'Sale Price', 7 and 'a'"):
         column(frame, "zzz", role="weights")
     with pytest.raises(InputError, match="2 columns are called 'a'"):
         column(frame, "a", role="outcome")

@@ -12,8 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from geord.cli.messages import in_flags
 from geord.errors import GeordError, recording
-from geord.io.tables import detect_format
+from geord.io import file_formats
 from geord.io.tables.read_points import read_points
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -33,7 +34,7 @@ def read(tmp_path):
             content(path)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with recording(quiet=True) as read.warnings:
+        with in_flags(), recording(quiet=True) as read.warnings:
             return read_points(path, **{"numbers": ["price"], **options})
 
     return read
@@ -184,7 +185,7 @@ def test_notes_and_short_rows_are_announced(read, content, message):
         (CLEAN.replace("44.75", "north"), {}, "'lat' .* 'north' on line 3"),
         (CLEAN.replace("price", "prize"), {}, "no column 'price'. Did you mean 'prize'"),
         ("price,price,lon,lat\n1,2,3,4\n", {}, r"\(column 1\) and 'price' \(column 2\)"),
-        ("Title\nprice,a,b\n1,2,3\n", {}, "--xy XCOL YCOL. The columns are 'price', 'a', 'b'"),
+        ("Title\nprice,a,b\n1,2,3\n", {}, "--xy XCOL YCOL. The columns are 'price', 'a' and 'b'"),
         ("price,lon,lat,latitude\n1,2,3,4\n", {}, "Several columns .* Choose two with --xy"),
         (CLEAN, {"xy": ["lon", "latt"]}, "no column 'latt'. Did you mean 'lat'"),
         (CLEAN, {"xy": ["lon", "LON"]}, "names 'lon' twice"),
@@ -193,9 +194,9 @@ def test_notes_and_short_rows_are_announced(read, content, message):
         ("price,lon,lat\n1,34,-118\n", {}, "seem swapped"),
         ("price,lon,lat\n1,,\n", {}, "hold no coordinates"),
         (CLEAN, {"crs": "EPSG:32617"}, "hold degrees, but --crs is the projected"),
-        (CLEAN, {"crs": "nonsense"}, "--crs 'nonsense' is not a known CRS"),
+        (CLEAN, {"crs": "nonsense"}, "--crs 'nonsense' is not a known coordinate"),
         (CLEAN, {"sheet": "Sales"}, "no sheets"),
-        (CLEAN, {"encoding": "nonsense"}, "--encoding nonsense is not known"),
+        (CLEAN, {"encoding": "nonsense"}, "--encoding 'nonsense' is not known"),
         ("price,lon,lat\né".encode("cp1252"), {"encoding": "utf-8"}, "not valid utf-8 on line 2"),
         ("price;lon;lat\n1.200;2;3\n", {}, "'1.200' on line 2, .* 1.2 or 1200. .* --decimal"),
     ],
@@ -273,7 +274,7 @@ def test_only_local_files_of_a_sane_size(read, monkeypatch):
         read_points("https://example.invalid/sales.csv")
     with pytest.raises(FileNotFoundError, match="no file at"):
         read_points("absent.csv")
-    monkeypatch.setattr(detect_format, "MAX_BYTES", 10)
+    monkeypatch.setattr(file_formats, "MAX_BYTES", 10)
     with pytest.raises(GeordError, match="the limit is"):
         read(CLEAN)
 

@@ -6,7 +6,7 @@ import shapely
 
 from geord import Border, GeordWarning
 from geord.errors import InputError, MissingFileError, NotFoundError
-from geord.io.vector_files import read_districts, read_points
+from geord.io.vector_files import read_districts, read_layer
 from tests.common import ORIGIN, UTM, districts, points, scatter, winding_line
 
 pytestmark = pytest.mark.filterwarnings("error::geord.GeordWarning")
@@ -51,7 +51,7 @@ def test_layers(tmp_path):
     points(scatter(5) + ORIGIN, UTM).to_file(path, layer="sales")
     districts(NAMES).to_file(path, layer="towns")
     check(path)
-    assert len(read_points(path)) == 5
+    assert len(read_layer(path, "Point", bool)) == 5
     districts().to_file(path, layer="wards")
     with pytest.raises(InputError, match=r"'towns', 'wards'.*layer="):
         check(path)
@@ -155,8 +155,8 @@ def test_geojson_saved_in_another_encoding(tmp_path):
         check(geojson(path, "cp1252"))
     names = ["ソ区", "表町"]
     assert read_districts(geojson(path, "cp932", names), encoding="cp932")["name"].tolist() == names
-    with pytest.raises(InputError, match="cannot be read with encoding='utf-8'"):
+    with pytest.raises(InputError, match="not valid utf-8 on line 1"):
         read_districts(path, encoding="utf-8")
     path.write_text("name,area", encoding="utf-16")
-    with pytest.raises(InputError, match="not GeoJSON"):
+    with pytest.raises(InputError, match="it is damaged"):
         read_districts(path)

@@ -13,8 +13,9 @@ from pyproj import CRS
 from geord._utils.typing import Floats
 from geord._utils.units import show_length
 from geord._utils.validation import check_tolerance
-from geord.errors import InputError, NoBorderError, warn
+from geord.errors import InputError, NoBorderError, advice, option, warn
 from geord.geometry import crs as crss
+from geord.geometry.crs_diagnostics import warn_of_ballpark
 from geord.geometry.edge.border_geometry import UNNAMED, BorderGeometry, default_tolerance, thinnest
 from geord.geometry.edge.gap_diagnostics import pair_name, warn_of_gaps, why_no_border
 from geord.geometry.edge.order_parts import in_order
@@ -23,6 +24,9 @@ from geord.geometry.edge.slivers import without_slivers
 from geord.geometry.index.polygon_areas import PolygonSupport
 from geord.geometry.repair import Shape, as_region, geometry_of, parts, polygonal
 from geord.geometry.reproject import FINEST, RELATIVE_PRECISION, reproject
+
+# A tolerance of a centimetre or less, on a map in degrees, was probably meant in degrees.
+_TINY = 0.01
 
 
 def between(
@@ -46,12 +50,15 @@ def between(
 
     shapes = [shape for shape in (treated, control, study_area) if shape is not None]
     edge = _in_working_crs(shapes, build)
+    for shape in shapes:
+        warn_of_ballpark(shapely.get_coordinates(shape.geometry), shape.crs, edge.crs, "a region")
+    _warn_of_degrees(tolerance, shapes)
     warn_of_gaps(edge, names)
     if edge.slivers > edge.tolerance:
         warn(
             f"{pair_name(names)} also meet on {show_length(edge.slivers, edge.crs)} of spikes or "
             f"slivers under {show_length(thinnest(edge), edge.crs)} wide, which was not "
-            "taken as border. If they are real, pass a tolerance= below their width."
+            f"taken as border. If they are real, pass a {option('tolerance')} below their width."
         )
     return edge._replace(pieces=in_order(edge.pieces))
 
@@ -74,7 +81,16 @@ def along_line(line: Shape, tolerance: float | None) -> BorderGeometry:
         pieces = [without_repeats(np.concatenate(joined)) for joined in runs]
         return BorderGeometry(crs, pieces, None, None, reach, noise)
 
+    _warn_of_degrees(tolerance, [line])
     return _in_working_crs([line], build)
+
+
+def _warn_of_degrees(tolerance: float | None, shapes: list[Shape]) -> None:
+    if tolerance and tolerance <= _TINY and any(s.crs and s.crs.is_geographic for s in shapes):
+        warn(
+            f"{option('tolerance', tolerance, 'g')} looks like degrees, but it is in metres, "
+            "whatever the CRS."
+        )
 
 
 def _in_working_crs(
@@ -103,7 +119,7 @@ def _in_working_crs(
     if error > 0.01:
         warn(
             f"The border is too long for one flat map: distances near its ends are off by up to "
-            f"{error:.1%}. Analyse it in shorter parts, with study_area=."
+            f"{error:.1%}. Analyse it in shorter parts, with {option('study_area')}."
         )
     return edge._replace(scale_error=error)
 
@@ -137,7 +153,9 @@ def _cut_to(
 ) -> tuple[shapely.Geometry, shapely.Geometry]:
     inside = polygonal(treated.intersection(area))
     if inside.is_empty:
-        raise InputError("The treated region lies outside study_area=. Check the CRS of each.")
+        raise InputError(
+            f"The treated region lies outside {option('study_area')}. Check the CRS of each."
+        )
     if control is None:
         if tolerance is None:
             tolerance = default_tolerance(np.sqrt(inside.area), crs)
@@ -150,7 +168,9 @@ def _cut_to(
     else:
         control = polygonal(control.intersection(area))
     if control.is_empty:
-        raise InputError("study_area= holds no control region: it must reach across the border.")
+        raise InputError(
+            f"{option('study_area')} holds no control region: it must reach across the border."
+        )
     return inside, control
 
 
@@ -167,7 +187,8 @@ def _meet(
         tolerance = default_tolerance(np.sqrt(smaller), crs)
     elif tolerance > np.sqrt(smaller):
         raise InputError(
-            f"tolerance={tolerance:g} is wider than the smaller region, which is about "
+            f"{option('tolerance', tolerance, 'g')} is wider than the smaller region, "
+            "which is about "
             f"{show_length(np.sqrt(smaller), crs)} across. It should just span the gaps between "
             "their outlines."
         )
@@ -178,7 +199,7 @@ def _meet(
             raise InputError(
                 f"{pair_name(names)} overlap on {both.area / smaller:.0%} of the smaller, so "
                 "they are not two sides of a border. If one lies within the other, use "
-                "Border(inner, study_area=outer)."
+                f"Border(inner, study_area=outer){advice('', ' in Python')}."
             )
         overlap = None if both.is_empty else PolygonSupport(both)
         treated, control = polygonal(treated - control), polygonal(control - treated)
@@ -212,12 +233,12 @@ def from_regions(
     def region(value: Any, what: str) -> Shape:
         if not any(value is frame for frame in frames):
             return as_region(value, crs or next(iter(labels), None), what)
-        return as_region(value, None if value.crs and fills_in else crs, what)
+        return as_region(value, None if geometry_of(value, what).crs and fills_in else crs, what)
 
     return between(
         region(treated, titles[0]),
         None if control is None else region(control, titles[1]),
-        None if study_area is None else region(study_area, "study_area="),
+        None if study_area is None else region(study_area, option("study_area")),
         tolerance,
         names,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geord._utils.units import show_length
-from geord.errors import warn
+from geord.errors import option, warn
 from geord.geometry.edge.border_geometry import UNNAMED, BorderGeometry, thinnest
 from geord.geometry.edge.shared_edge import length, shared_edge
 from geord.geometry.edge.slivers import without_slivers
@@ -53,7 +53,7 @@ def warn_of_gaps(edge: BorderGeometry, names: tuple[str, str]) -> None:
             f"{pair_name(names)} share {show_length(found, crs)} of border at a tolerance of "
             f"{show_length(edge.tolerance, crs)}, but {show_length(wider[1], crs)} within "
             f"{show_length(wider[0], crs)}. If their outlines are meant to meet there, pass "
-            f"tolerance={wider[0]:g}."
+            f"{option('tolerance', wider[0], 'g')}.{_unit_hint(edge)}"
         )
     if edge.overlap is not None:
         both = edge.overlap.polygon
@@ -61,7 +61,8 @@ def warn_of_gaps(edge: BorderGeometry, names: tuple[str, str]) -> None:
             warn(
                 f"{pair_name(names)} overlap, in places by more than the tolerance of "
                 f"{show_length(edge.tolerance, crs)}. No border is drawn there, and points in "
-                "the overlap are left out. A larger tolerance= draws it down the middle."
+                f"the overlap are left out. A larger {option('tolerance')} draws it down "
+                "the middle."
             )
 
 
@@ -70,16 +71,27 @@ def why_no_border(edge: BorderGeometry, names: tuple[str, str]) -> str:
     one, other = (side.rings for side in edge.sides)
     apart = min(one.nearest(other.xy)[0].min(), other.nearest(one.xy)[0].min())
     if edge.overlap is not None:
-        state = "overlap, by more than tolerance=, instead of sharing an edge"
+        state = f"overlap, by more than {option('tolerance')}, instead of sharing an edge"
     elif apart <= edge.noise:
         state = "touch only at points (distance 0), so they share no border"
     else:
         state = f"share no border: they are {show_length(apart, edge.crs)} apart"
     message = f"{pair_name(names)} {state}."
     if wider := _wider(edge):
-        message += f" With tolerance={wider[0]:g} they share {show_length(wider[1], edge.crs)}."
+        message += (
+            f" With {option('tolerance', wider[0], 'g')} they share "
+            f"{show_length(wider[1], edge.crs)}."
+        )
     elif edge.overlap is not None:
-        message += " Pass a tolerance= wider than the overlap, or take it out of one of them."
+        message += (
+            f" Pass a {option('tolerance')} wider than the overlap, or take it out of one of them."
+        )
     elif apart > edge.noise:
-        message += " If they are meant to meet, pass a tolerance= wider than the gap."
-    return message
+        message += f" If they are meant to meet, pass a {option('tolerance')} wider than the gap."
+    return message + _unit_hint(edge)
+
+
+def _unit_hint(edge: BorderGeometry) -> str:
+    """A reminder, where the tolerance is so small that it may have been meant in other units."""
+    small = edge.crs is not None and 0 < edge.tolerance < 1
+    return f" {option('tolerance')} is in metres, not degrees or kilometres." if small else ""

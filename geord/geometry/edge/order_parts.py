@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geord._utils.typing import Floats
-from geord.errors import InputError
+from geord.errors import InputError, option
 
 MAX_PIECES = 20_000
 
@@ -20,7 +20,7 @@ def in_order(pieces: list[Floats], *, reversible: bool = False) -> list[Floats]:
     if len(pieces) > MAX_PIECES:
         raise InputError(
             f"The border is in {len(pieces):,} separate pieces; the limit is {MAX_PIECES:,}. "
-            "If they should join up, pass a larger tolerance=."
+            f"If they should join up, pass a larger {option('tolerance')}."
         )
     pieces = [_from_far_corner(piece) for piece in pieces]
     count = len(pieces)

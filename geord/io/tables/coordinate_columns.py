@@ -4,28 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import geopandas as gpd
 import numpy as np
 import pyproj
-import shapely
 
 from geord._utils.typing import Floats
 from geord.errors import InputError, NotFoundError, warn
+from geord.geometry.crs import settle_crs
+from geord.geometry.repair import as_points
 from geord.io.columns import suggest
-from geord.io.parse_numbers import shorten
+from geord.io.encoded_shapes import decode_shapes
 from geord.io.tables.find_header import axis_of
 from geord.io.tables.raw_table import Table
-
-
-def parse_crs(crs: str | None) -> pyproj.CRS | None:
-    """The CRS that --crs names."""
-    if crs is None:
-        return None
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(
-            f"--crs {shorten(crs)} is not a known CRS. Give a code such as EPSG:4326."
-        ) from None
 
 
 def find_coordinates(
@@ -98,29 +88,21 @@ def points_from_xy(
             f"{len(x):,} rows, such as {found}; these were taken as missing."
         )
         present = on_globe
-    points = np.full(len(x), None, dtype=object)
-    points[present] = shapely.points(x[present], y[present])
+    points = as_points(np.column_stack([x, y]))
+    points[~present] = None
     return points, crs
 
 
 def shapes_from_wkt(
     table: Table, position: int, crs: pyproj.CRS | None
 ) -> tuple[np.ndarray, pyproj.CRS]:
-    """The geometry that QGIS or geopandas wrote as text, and its CRS."""
-    text = table.labels(position).astype(object)
-    present = text.notna().to_numpy()
-    shapes = np.full(len(text), None, dtype=object)
-    shapes[present] = shapely.from_wkt(
-        text[present].astype(str).to_numpy(object), on_invalid="ignore"
-    )
-    wrong = present & shapely.is_missing(shapes)
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise InputError(
-            f"{table.subject(position)} holds {shorten(str(text.iloc[row]))} {table.where} "
-            f"{text.index[row]}, which is not WKT such as POINT (1 2). Correct it, or name "
-            "coordinate columns with --xy."
-        )
+    """The geometry that QGIS, PostGIS or geopandas wrote as WKT or WKB, and its CRS."""
+    cells = table.values(position)
+    if not any(isinstance(cell, bytes) for cell in cells.dropna().iloc[:1]):
+        cells = table.labels(position)
+    shapes, stated = decode_shapes(cells, table.subject(position), table.where)
+    if stated is not None:
+        crs = settle_crs(gpd.GeoSeries(shapes, crs=stated), crs, table.source)
     if crs is None:
         raise InputError(
             f"{table.subject(position)} needs a CRS. Give it with --crs, for example "

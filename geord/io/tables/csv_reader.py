@@ -37,7 +37,7 @@ def read_delimited(
     delimiter, header, last = _find_header(text, wanted)
     parts = text.split("\n", last)
     body = parts[last] if len(parts) > last else ""
-    cells = _regular_rows(body, delimiter, len(header), last + 1)
+    cells = _regular_rows(body, delimiter, header, last + 1, source)
     if cells is None:
         # Without a header that names coordinates, the caller's error is the useful one.
         complete, _ = wanted.score(header)
@@ -82,26 +82,47 @@ def _records(lines: list[str], delimiter: str, start: int) -> Iterator[Record]:
         first = start + reader.line_num
 
 
-def _regular_rows(body: str, delimiter: str, width: int, start: int) -> pd.DataFrame | None:
-    """Parse quickly if every line is one row of the header's width; otherwise None."""
-    if delimiter == " " or not delimiter.isascii() or not width or f'{delimiter} "' in body:
+def _regular_rows(
+    body: str, delimiter: str, header: list[str], start: int, source: str
+) -> pd.DataFrame | None:
+    """Parse quickly if every line is one row, nearly all of the header's width; otherwise None."""
+    if delimiter == " " or not delimiter.isascii() or not header:
         return None
-    names = [str(i) for i in range(width)]
+    if '"' in body and f'{delimiter} "' in body:
+        return None
+    width, count = len(header), body.count("\n") + (not body.endswith("\n"))
+    names, odd = [str(i) for i in range(width)], {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd[start + row.number - 1] = row.text
+        return "skip" if 100 * len(odd) <= count and row.text.count('"') % 2 == 0 else "error"
+
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body.encode()),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != body.count("\n") + (not body.endswith("\n")):
+    if len(table) + len(odd) != count:
         return None
     cells = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
-    return cells.set_axis(pd.RangeIndex(start, start + len(cells)))
+    lines = pd.RangeIndex(start, start + count)
+    if not odd:
+        return cells.set_axis(lines)
+    rows = {line: next(_records([text], delimiter, line))[2] for line, text in odd.items()}
+    data = {line: row for line, row in rows.items() if len(row) > 1}
+    ended = body.endswith("\n") or lines[-1] not in data
+    _check_widths(data, header, source, padded=True, ended=ended, usual=width)
+    cells = cells.set_axis(lines.delete([line - start for line in odd]))
+    return pd.concat([cells, _padded(rows, width).set_axis(names, axis=1)]).sort_index()
 
 
 def _any_rows(
@@ -122,13 +143,18 @@ def _any_rows(
     ):
         # R's write.table puts quoted row names first, and gives them no header.
         header = ["", *header]
-    _check_widths(data, header, source, padded=delimiter != " ", ended=body.endswith("\n"))
-    width = len(header)
+    usual = (Counter(map(len, data.values())).most_common(1) or [(0, 0)])[0][0]
+    ended = body.endswith("\n")
+    _check_widths(data, header, source, padded=delimiter != " ", ended=ended, usual=usual)
+    return header, _padded(rows, len(header))
+
+
+def _padded(rows: dict[int, list[str]], width: int) -> pd.DataFrame:
     grid = [
         cells if len(cells) == width else (cells + [""] * width)[:width] for cells in rows.values()
     ]
     frame = pd.DataFrame(grid, index=list(rows), columns=range(width), dtype=object)
-    return header, frame.astype(TEXT)
+    return frame.astype(TEXT)
 
 
 def _check_quotes(lines: list[str], delimiter: str, first: int, source: str) -> None:
@@ -150,12 +176,17 @@ def _check_quotes(lines: list[str], delimiter: str, first: int, source: str) -> 
 
 
 def _check_widths(
-    rows: dict[int, list[str]], header: list[str], source: str, *, padded: bool, ended: bool
+    rows: dict[int, list[str]],
+    header: list[str],
+    source: str,
+    *,
+    padded: bool,
+    ended: bool,
+    usual: int,
 ) -> None:
     """Refuse rows with too many cells; say so if some have too few."""
     named = max((i + 1 for i, cell in enumerate(header) if cell.strip()), default=0)
     width = len(header)
-    usual = (Counter(map(len, rows.values())).most_common(1) or [(width, 0)])[0][0]
     short = []
     for line, cells in rows.items():
         if len(cells) == width or _count_numbers(cells) == 0 or cells[0].startswith("#"):

@@ -23,7 +23,7 @@ _USUAL_NAMES = {
     "lat": _DEGREES.format(_LAT),
     "x": _AXIS.format("(?:x|easting)"),
     "y": _AXIS.format("(?:y|northing)"),
-    "wkt": r"wkt|geometry|geom|thegeom|wktgeom",
+    "wkt": r"e?wk[tb]|(?:the|e?wk[tb])?geom(?:etry)?(?:e?wk[tb])?",
 }
 
 
@@ -33,6 +33,11 @@ class RequestedColumns:
 
     xy: tuple[str, str] | None
     others: tuple[str, ...]
+
+    def includes(self, name: str) -> bool:
+        """Whether a column may be needed, by its name alone."""
+        named = _key(name) in map(_key, (*self.others, *(self.xy or ())))
+        return named or (not self.xy and axis_of(name) is not None)
 
     def score(self, row: Sequence[str]) -> tuple[bool, int]:
         """How like the header a row is: whether it names coordinates, and how many columns."""

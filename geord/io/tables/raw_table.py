@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ class Table:
         Whether text outside ASCII may have been decoded wrongly.
     check
         The format's own check on a column that is about to be used.
+    as_shown
+        A column as the format's own program shows it, with labels or dates in place of codes.
     """
 
     source: str
@@ -47,6 +49,7 @@ class Table:
     point_is_usual: bool = True
     guessed_encoding: bool = False
     check: Callable[[pd.Series, int], None] | None = None
+    as_shown: Callable[[int], pd.Series] | None = None
 
     @property
     def hint(self) -> str:
@@ -72,20 +75,29 @@ class Table:
             self.check(self.cells.iloc[:, position], position)
         return self.cells.iloc[:, position]
 
+    def showing(self, positions: Iterable[int]) -> Table:
+        """The table with these columns as they are shown, as a CSV export would have them."""
+        if self.as_shown is None:
+            return self
+        cells = self.cells.copy(deep=False)
+        for position in positions:
+            cells.isetitem(position, self.as_shown(position).array)
+        return replace(self, cells=cells)
+
     def labels(self, position: int) -> pd.Series:
         """A column of names or codes, in which "007" and "7" stay distinct."""
         values = self.values(position)
         if values.dtype.kind in "biufmM":
             return values
-        if self.guessed_encoding and self.text(position).str.contains(r"[^\x00-\x7f]").any():
+        # Each spelling is tidied once, however many rows have it.
+        codes, spellings = pd.factorize(self.text(position))
+        text = pd.Series(spellings)
+        if self.guessed_encoding and text.str.contains(r"[^\x00-\x7f]").any():
             warn(f"{self.subject(position)} holds characters outside ASCII.{self.hint}")
-        text = (
-            self.text(position)
-            .str.normalize("NFC")
-            .str.replace("[\\s\xa0\u202f]+", " ", regex=True)
-        )
+        text = text.str.normalize("NFC").str.replace("[\\s\xa0\u202f]+", " ", regex=True)
         # "None" is a true answer to many questions, such as the kind of garage.
-        return text.mask(text.str.lower().isin(set(MISSING) - {"none"}))
+        text = text.mask(text.str.lower().isin(set(MISSING) - {"none"}))
+        return text.take(codes).set_axis(values.index)
 
     def is_numeric(self, position: int) -> bool:
         """Whether most of a column is numbers, so that the rest are slips and not categories."""

@@ -13,7 +13,9 @@ import geopandas as gpd
 import pandas as pd
 
 from geord.errors import InputError
+from geord.geometry.crs import as_crs, settle_crs
 from geord.io import vector_files
+from geord.io.columns import free_name
 from geord.io.tables import coordinate_columns
 from geord.io.tables.detect_format import read_table, typed_table
 from geord.io.tables.find_header import RequestedColumns
@@ -46,19 +48,24 @@ def read_points(
     xy, crs, sheet, decimal, encoding
         The flags of the same names.
     """
-    file, given = vector_files.local_path(path), coordinate_columns.parse_crs(crs)
+    file, given = vector_files.local_path(path), as_crs(crs)
     wanted = RequestedColumns(
         (xy[0], xy[1]) if xy else None, tuple({*numbers, *covariates, *labels})
     )
     table = read_table(file, wanted, sheet=sheet, encoding=encoding)
     geometry: Any = None
     place: list[int] = []
-    if table is None:
+    if not isinstance(table, Table):
         if xy:
             raise InputError(f"{file.name} has its own geometry, so leave out --xy.")
-        frame = vector_files.read_points(file, layer=sheet, crs=given, encoding=encoding)
+        frame = table
+        if frame is None:
+            frame = vector_files.read_layer(
+                file, "Point", wanted.includes, layer=sheet, crs=given, encoding=encoding
+            )
+            given = None
         table = typed_table(pd.DataFrame(frame.drop(columns=frame.geometry.name)), file.name)
-        geometry, given = frame.geometry.to_numpy(), frame.crs
+        geometry, given = frame.geometry.to_numpy(), settle_crs(frame.geometry, given, file.name)
     else:
         place = coordinate_columns.find_coordinates(table, wanted.xy, given, numbers)
         table = without_notes(table, place)
@@ -67,6 +74,8 @@ def read_points(
     if outcome is not None and table.find(outcome) in map(table.find, covariates):
         raise InputError(f"{outcome!r} cannot be both the outcome and one of --covariates.")
 
+    # Stata computes on the codes beneath labels, and so does geord where it needs numbers.
+    table = table.showing({*map(table.find, (*covariates, *labels))} - {*map(table.find, numbers)})
     numeric = [*numbers, *(name for name in covariates if table.is_numeric(table.find(name)))]
     axes = place if len(place) == 2 else []
     values = table.numbers([*axes, *map(table.find, numeric)], decimal)
@@ -83,8 +92,7 @@ def read_points(
 
 
 def _frame(table: Table, columns: dict[str, Any], geometry: Any, crs: Any) -> gpd.GeoDataFrame:
-    name = "geometry"
-    while name in columns:
-        name += "_"
-    shapes = gpd.GeoSeries(geometry, index=table.cells.index, crs=crs)
-    return gpd.GeoDataFrame({**columns, name: shapes}, geometry=name)
+    frame = pd.DataFrame(columns, index=table.cells.index, copy=False)
+    name = free_name(frame, "geometry")
+    frame[name] = gpd.array.GeometryArray(geometry, crs=crs)
+    return gpd.GeoDataFrame(frame, geometry=name, copy=False)
