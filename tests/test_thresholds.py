@@ -199,9 +199,3 @@ def test_lopsided_and_yes_or_no_scores_are_warned_of():
     ]:
         with pytest.warns(geord.GeordWarning, match=message):
             place_scores(rule, data)
-
-
-def test_locate_says_that_it_is_for_maps():
-    table = pd.DataFrame({"a": [0.0, 1.0], "b": [1.0, 0.0]})
-    with pytest.raises(geord.GeordError, match="straight to outcome_test"):
-        geord.locate(table, geord.Thresholds({"a": (">", 0.5), "b": (">", 0.5)}))

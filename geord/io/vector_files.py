@@ -104,12 +104,12 @@ def _plainly_named(file: Path, encoding: str | None) -> Iterator[Path]:
     if format_of(head) in PACKED:
         head = data = unpack(file.read_bytes(), file.name)
     kind = format_of(head) or (Path(file.stem).suffix if data else suffix)
-    if kind in (".geojson", ".json") and head:
+    if kind in (".geojson", ".geojsonl", ".json") and head:
         raw = data or file.read_bytes()
         text, guessed = to_text(raw, file.name, encoding)
         if guessed:
             warn_of_guess(file.name)
-        head = text.lstrip("\ufeff \t\r\n").encode()
+        head, kind = _one_collection(text.strip("\ufeff\x1e \t\r\n")).encode(), ".geojson"
         data = data if head == raw else head
     _refuse_pointer(head, file.name)
     if data is None and (kind == ".shp" or suffix in (kind, *_SUFFIXES.get(kind, ()))):
@@ -119,6 +119,12 @@ def _plainly_named(file: Path, encoding: str | None) -> Iterator[Path]:
         copy = Path(folder, (file.name.partition(".")[0] or "layer") + kind)
         copy.write_bytes(data or file.read_bytes())
         yield copy
+
+
+def _one_collection(text: str) -> str:
+    """A sequence of GeoJSON features as a collection, in which alone GDAL leaves text as it is."""
+    joined, count = re.subn(r"\}[ \t\r]*[\n\x1e]\s*\{", "},{", text)
+    return f'{{"type": "FeatureCollection", "features": [{joined}]}}' if count else text
 
 
 def _refuse_pointer(head: bytes, name: str) -> None:

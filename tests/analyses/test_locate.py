@@ -8,7 +8,7 @@ import pytest
 import shapely
 from shapely import affinity, box
 
-from geord import Border, GeordWarning, locate
+from geord import Border, GeordWarning, Thresholds, locate
 from geord.errors import InputError
 from geord.io.district_names import dissolve
 from tests.common import (
@@ -183,3 +183,44 @@ def test_awkward_real_regions_agree_with_shapely_in_degrees(file, by, treated):
     side = locate(points(xy, regions.crs), border)["treated"]
     assert side.fillna(False).tolist() == shapely.contains_xy(one, *xy.T).tolist()
     assert (~side).fillna(False).tolist() == shapely.contains_xy(rest, *xy.T).tolist()
+
+
+def test_segments_are_of_equal_length_and_follow_the_border():
+    border = Border(box(0, 0, 100, 10), box(0, -10, 100, 0))
+    frame = points([(0, 1), (24.9, -1), (25.1, 5), (80, 1), (100, -1), (50, 99)])
+    segment = locate(frame, border, segments=4, prefix="b_")["b_segment"]
+    assert segment.tolist() == [0, 0, 1, 3, 3, pd.NA]
+    assert "segment" not in locate(frame, border)
+
+
+@pytest.mark.parametrize("segments", [0, 2.5, True, "10"])
+def test_segments_must_be_a_count(segments):
+    with pytest.raises(InputError, match=r"segments=.* must be a whole number"):
+        locate(points([(1, 1)]), Border(box(0, 0, 4, 4), box(0, -4, 4, 0)), segments=segments)
+
+
+def test_scores_are_located_as_the_same_corner_on_a_plane_is():
+    scores = np.random.default_rng(0).uniform(-1, 1, (200, 2))
+    table = pd.DataFrame(scores * (2, 10), columns=["a", "b"], index=[7] * 200)
+    table.iloc[3, 0] = np.nan
+    rule = Thresholds({"a": (">", 0), "b": (">", 0)}, scale={"a": 2, "b": 10})
+    found = locate(table, rule, segments=3)
+    plane = locate(points(scores), Border(box(0, 0, 1, 1), study_area=box(-1, -1, 1, 1)))
+    assert found.index.equals(table.index)
+    assert found.iloc[3, 2:].isna().all()
+    known = np.arange(200) != 3
+    found, plane = found[known], plane[known]
+    assert found["treated"].tolist() == plane["treated"].tolist()
+    np.testing.assert_allclose(found["distance"], plane["distance"])
+    nearest = shapely.get_coordinates(plane["nearest"]) * (2, 10)
+    np.testing.assert_allclose(found[["nearest_a", "nearest_b"]], nearest, atol=1e-12)
+    assert np.ptp(found["along"].to_numpy() - plane["along"].to_numpy()) < 1e-12
+    assert sorted(found["segment"].unique()) == [0, 1, 2]
+
+
+def test_three_scores_have_no_segments():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=[*"abc"])
+    rule = Thresholds(dict.fromkeys("abc", (">", 0)))
+    assert locate(table, rule)["treated"].tolist() == (table > 0).all(axis=1).tolist()
+    with pytest.raises(InputError, match="needs two scores"):
+        locate(table, rule, segments=2)
