@@ -7,6 +7,7 @@ damaged file holds. Here an entry is used only if its checksum fits, and else co
 from __future__ import annotations
 
 import hashlib
+import inspect
 import pickle
 import secrets
 from contextlib import suppress
@@ -17,19 +18,39 @@ import numba
 from numba.core import caching, runtime, serialize
 
 
+def _inlined_sources(function: Any) -> set[str]:
+    """The digests of the files of inlined code that `function` can reach from its module.
+
+    numba watches only a loop's own file, and would keep the old code of a part from another.
+    """
+    parts = [part for part in function.__globals__.values() if inspect.isfunction(part)]
+    return {digest for part in parts for digest in getattr(part, "source_digests", ())}
+
+
+def mark_inlined(function: Any) -> None:
+    """Note which source `function` has now, for the caches of the loops that take it in."""
+    source = b""
+    with suppress(OSError):
+        source = Path(function.__code__.co_filename).read_bytes()
+    function.source_digests = {hashlib.sha256(source).hexdigest(), *_inlined_sources(function)}
+
+
 class CheckedCache(caching.FunctionCache):
     """The cache of one function, in the folder that numba chooses for it."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, *, allocates: bool) -> None:
         super().__init__(function)
+        self._allocates = allocates
         stem = Path(self.cache_path, self._impl.filename_base)
-        self._cache_file = _Entries(stem, self._impl.locator.get_source_stamp())
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Entries(stem, (stamp, sorted(_inlined_sources(function))))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The compiled function, or None if it must be compiled."""
         try:
             # numba would first import its whole compiler, which finished code does not need.
-            runtime.rtsys.initialize(target_context)
+            if self._allocates:
+                runtime.rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except Exception:
             return None

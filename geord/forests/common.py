@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geord._utils.jit import compiled
+from geord._utils.jit import inlined
 from geord._utils.typing import Floats
 from geord.errors import InputError
 
@@ -17,7 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-@compiled
+@inlined
 def scramble(state: Any) -> Any:
     """The next of a stream of 64 random bits (Steele, Lea and Flood's SplitMix64 mixer)."""
     state = state + np.uint64(0x9E3779B97F4A7C15)

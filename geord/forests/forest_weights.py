@@ -10,7 +10,8 @@ import numpy as np
 from geord._utils.typing import Floats, Ints
 from geord.errors import InputError
 from geord.forests.common import generator, in_threads
-from geord.forests.honest_trees import grow, local_linear_weights
+from geord.forests.honest_trees import grow
+from geord.forests.local_ridge import local_linear_weights
 
 NODE_SIZE, RIDGE = 5, 0.01
 
@@ -55,14 +56,10 @@ class HonestForest:
 
     def _sparse_rows(self, queries: Floats, threads: int) -> tuple[Floats, Ints, Ints]:
         members, leaves = self._grow(queries, threads)
-        neighbours = (leaves[:, :, 1] - leaves[:, :, 0]).sum(axis=1)
-        room = int(np.minimum(neighbours, len(self.used)).sum()) + 1
-        starts = np.empty(len(leaves) + 1, np.int64)
-        columns, values = np.empty(room, np.uint32), np.empty(room)
-        local_linear_weights(
-            self.x, self.weight, queries, members, leaves, self.ridge, starts, columns, values
+        values, columns, starts = local_linear_weights(
+            self.x, self.weight, queries, members, leaves, self.ridge
         )
-        return values[: starts[-1]], self.used[columns[: starts[-1]]], starts
+        return values, self.used[columns], starts
 
     def _grow(self, queries: Floats, threads: int) -> tuple[Ints, Ints]:
         y = self.y[self.used]
@@ -75,10 +72,7 @@ class HonestForest:
         members = np.empty((trees, room), np.uint32)
 
         def grow_some(part: slice) -> Ints:
-            seeds = self.seeds[part]
-            leaves = np.empty((queries.shape[1], len(seeds), 2), np.uint32)
-            grow(*data, seeds, self.node_size, members[part], leaves)
-            return leaves
+            return grow(*data, self.seeds[part], self.node_size, members[part])
 
         step = -(-trees // threads)
         parts = [slice(first, first + step) for first in range(0, trees, step)]

@@ -1,4 +1,4 @@
-"""Compiled loops that grow honest regression trees and turn their leaves into weights.
+"""Compiled loops that grow honest regression trees.
 
 Coordinates are stored one axis to a row. Row numbers are unsigned, and slices are walked from
 zero, which spares the compiled code its checks for negative indices.
@@ -7,11 +7,11 @@ zero, which spares the compiled code its checks for negative indices.
 from __future__ import annotations
 
 import numpy as np
-from numba.extending import register_jitable
 
-from geord._utils.jit import compiled
+from geord._utils.jit import in_place, inlined
 from geord._utils.typing import Floats, Ints
 from geord.forests.common import scramble
+from geord.forests.local_ridge import moments, solve_ridge
 
 _UNUSED, _GROWS, _FILLS = 0, 1, 2
 # Each child keeps at least one in this many of its parent's rows.
@@ -21,54 +21,13 @@ _BALANCE = 20
 _SHRINKAGE, _ROWS_PER_COEFFICIENT = 3, 10
 _SPLIT_RIDGE = 0.01
 
-# The kernels' steps allocate nothing, and counting references in them would add half to the time
-# of a small forest. They are compiled, and cached, as part of the loop that calls them.
-_step = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
 
-
-@_step
-def _solve(matrix: Floats, vector: Floats, penalty: float) -> None:
-    """Overwrite `vector` with the ridge solution; only the lower triangle of `matrix` is read."""
-    size = len(vector)
-    for j in range(size):
-        matrix[j, j] += penalty
-    for j in range(size):
-        for i in range(j + 1, size):
-            factor = matrix[i, j] / matrix[j, j]
-            vector[i] -= factor * vector[j]
-            for k in range(j + 1, i + 1):
-                matrix[i, k] -= factor * matrix[k, j]
-    for j in range(size - 1, -1, -1):
-        for i in range(j + 1, size):
-            vector[j] -= matrix[i, j] * vector[i]
-        vector[j] /= matrix[j, j]
-
-
-@_step
-def _moments(x: Floats, weight: Floats, rows: Ints, mean: Floats, scatter: Floats) -> float:
-    """Fill in the rows' weighted mean and scatter matrix, and return the matrix's trace."""
-    trace = 0.0
-    for j in range(len(mean)):
-        total, mass, xj = 0.0, 0.0, x[j]
-        for row in rows:
-            total += weight[row] * xj[row]
-            mass += weight[row]
-        mean[j] = total / mass
-        for k in range(j + 1):
-            total, xk, mj, mk = 0.0, x[k], mean[j], mean[k]
-            for row in rows:
-                total += weight[row] * (xj[row] - mj) * (xk[row] - mk)
-            scatter[j, k] = total
-        trace += scatter[j, j]
-    return trace
-
-
-@_step
+@inlined
 def _remove_plane(x: Floats, weight: Floats, residual: Floats, rows: Ints, work: Floats) -> None:
     """Take a ridge fit's slopes out of the rows' residuals, which are held times their weight."""
     dims = len(x)
     scatter, mean, slope = work[:dims], work[dims], work[dims + 1]
-    trace = _moments(x, weight, rows, mean, scatter)
+    trace = moments(x, weight, rows, mean, scatter)
     if not trace > 1e-200:
         return
     for j in range(dims):
@@ -76,14 +35,14 @@ def _remove_plane(x: Floats, weight: Floats, residual: Floats, rows: Ints, work:
         for row in rows:
             total += residual[row] * (xj[row] - mj)
         slope[j] = total
-    _solve(scatter, slope, _SPLIT_RIDGE * trace / dims)
+    solve_ridge(scatter, slope, _SPLIT_RIDGE * trace / dims)
     for j in range(dims):
         xj, mj, bj = x[j], mean[j], slope[j]
         for row in rows:
             residual[row] -= weight[row] * bj * (xj[row] - mj)
 
 
-@_step
+@inlined
 def _best_split(
     x: Floats, weight: Floats, residual: Floats, ordered: Ints, start: int, stop: int
 ) -> tuple[int, float]:
@@ -116,7 +75,7 @@ def _best_split(
     return best_axis, cut if cut < above else below
 
 
-@_step
+@inlined
 def _partition(rows: Ints, values: Floats, cut: float, spare: Ints) -> int:
     """Move the rows at or below the cut to the front, in order, and count them."""
     left, right = np.uint64(0), np.uint64(0)
@@ -132,7 +91,7 @@ def _partition(rows: Ints, values: Floats, cut: float, spare: Ints) -> int:
     return np.int64(left)  # type: ignore[return-value]
 
 
-@_step
+@inlined
 def _draw_roles(seed: int, role: Ints, deck: Ints) -> None:
     """Give a quarter of the groups the job of growing a tree, and a quarter that of filling it."""
     count = len(role)
@@ -147,7 +106,7 @@ def _draw_roles(seed: int, role: Ints, deck: Ints) -> None:
         deck[pick] = deck[i]
 
 
-@_step
+@inlined
 def _select(rows: Ints, group: Ints, role: Ints, wanted: int, chosen: Ints) -> int:
     """Copy the rows that have a role to the front of `chosen`, in order, and count them."""
     count = np.uint64(0)
@@ -157,7 +116,6 @@ def _select(rows: Ints, group: Ints, role: Ints, wanted: int, chosen: Ints) -> i
     return np.int64(count)  # type: ignore[return-value]
 
 
-@compiled
 def grow(
     x: Floats,
     y: Floats,
@@ -168,21 +126,47 @@ def grow(
     seeds: Ints,
     node_size: int,
     members: Ints,
-    leaves: Ints,
-) -> None:
-    """Grow one tree per seed, along the branches that hold a query.
+) -> Ints:
+    """Grow one tree per seed, along the branches that hold a query, and return `leaves`.
 
     `order` lists the rows sorted along each axis. On return, query q's leaf in tree t holds the
     rows `members[t, leaves[q, t, 0]:leaves[q, t, 1]]`, and is never empty.
     """
-    dims, n = x.shape
-    count = queries.shape[1]
-    role, deck = np.empty(group.max() + 1, np.uint8), np.empty(group.max() + 1, np.uint32)
+    (dims, n), count, groups = x.shape, queries.shape[1], int(group.max()) + 1
+    leaves = np.empty((count, len(seeds), 2), np.uint32)
+    role, deck = np.empty(groups, np.uint8), np.empty(groups, np.uint32)
     ordered, asked = np.empty((dims, n + 1), np.uint32), np.empty(count, np.uint32)
     spare = np.empty(max(n, count) + 1, np.uint32)
     residual, work = np.empty(n), np.empty((dims + 2, dims))
     # Only nodes with a query wait here, so there are never more of them than queries.
     waiting = np.empty((count, 7), np.int64)
+    scratch = role, deck, ordered, asked, spare, residual, work, waiting
+    _grow(x, y, weight, group, order, queries, seeds, node_size, members, leaves, *scratch)
+    return leaves
+
+
+@in_place
+def _grow(
+    x: Floats,
+    y: Floats,
+    weight: Floats,
+    group: Ints,
+    order: Ints,
+    queries: Floats,
+    seeds: Ints,
+    node_size: int,
+    members: Ints,
+    leaves: Ints,
+    role: Ints,
+    deck: Ints,
+    ordered: Ints,
+    asked: Ints,
+    spare: Ints,
+    residual: Floats,
+    work: Floats,
+    waiting: Ints,
+) -> None:
+    dims, count = len(x), len(asked)
     for tree in range(len(seeds)):
         _draw_roles(seeds[tree], role, deck)
         filling = members[tree]
@@ -233,51 +217,3 @@ def grow(
                 waiting[pending, 6] = refit
                 pending += 1
             b, d, f = ab, cd, ef
-
-
-@compiled
-def local_linear_weights(
-    x: Floats,
-    weight: Floats,
-    queries: Floats,
-    members: Ints,
-    leaves: Ints,
-    ridge: float,
-    starts: Ints,
-    columns: Ints,
-    values: Floats,
-) -> None:
-    """Fill a sparse row per query with the weights that give its ridge fit's intercept."""
-    dims, n = x.shape
-    trees = len(members)
-    share = np.zeros(n)
-    scatter, mean, tilt = np.empty((dims, dims)), np.empty(dims), np.empty(dims)
-    starts[0] = 0
-    for query in range(queries.shape[1]):
-        found, count = columns[starts[query] :], np.uint64(0)
-        for tree in range(trees):
-            first, last = leaves[query, tree, 0], leaves[query, tree, 1]
-            mass = 0.0
-            for i in range(first, last):
-                mass += weight[members[tree, i]]
-            unit = 1 / (mass * trees)
-            for i in range(first, last):
-                row = members[tree, i]
-                found[count] = row
-                count += np.uint64(share[row] == 0)
-                share[row] += weight[row] * unit
-        rows = found[: np.int64(count)]
-        spread = _moments(x, share, rows, mean, scatter)
-        for j in range(dims):
-            tilt[j] = queries[j, query] - mean[j]
-            spread += tilt[j] * tilt[j]
-        # Rows that differ from the query only by rounding give no slope.
-        if spread > 1e-24:
-            _solve(scatter, tilt, ridge * spread / dims)
-        for i in range(len(rows)):
-            row, factor = rows[i], 1.0
-            for j in range(dims):
-                factor += tilt[j] * (x[j, row] - mean[j])
-            values[starts[query] + i] = share[row] * factor
-            share[row] = 0.0
-        starts[query + 1] = starts[query] + len(rows)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from geord._utils.jit import compiled
+from geord._utils.jit import in_place
 from geord._utils.typing import Floats, Ints
 from geord.forests.common import scramble
 
@@ -46,7 +46,8 @@ class Cells:
         boxes = np.empty((2, leaves, dims))
         self._trees = (self._root, self._axis, self._cut, self._child, self._levels)
         corner, queries = np.array(bounds[0], float), np.array(queries, float, order="C")
-        found = _carve(corner, side, seeds, queries, *self._trees, self.index, boxes)
+        scratch = np.empty((3, dims))
+        found = _carve(corner, side, seeds, queries, *self._trees, self.index, boxes, *scratch)
         self.lower, self.upper = boxes[0, :found], boxes[1, :found]
 
     def count(self, points: Floats, mass: Floats) -> Floats:
@@ -54,7 +55,7 @@ class Cells:
         totals = np.zeros((len(self.lower), mass.shape[1]))
         points, mass = np.require(points, float, ["C", "W"]), np.require(mass, float, ["C", "W"])
         order, starts = _blocks(points)
-        _tally(points, mass, order, starts, *self._trees, totals)
+        _tally(points, mass, order, starts, *self._trees, totals, *np.empty((2, points.shape[1])))
         return totals
 
     def density(self, totals: Floats, volume: Floats, *, pooled: bool) -> Floats:
@@ -85,7 +86,7 @@ def _divide(mass: Floats, volume: Floats) -> Floats:
     return np.divide(mass, volume, out=np.zeros_like(mass), where=volume > 0)
 
 
-@compiled
+@in_place
 def _carve(
     corner: Floats,
     side: float,
@@ -98,10 +99,12 @@ def _carve(
     levels: int,
     index: Ints,
     boxes: Floats,
+    origin: Floats,
+    lower: Floats,
+    upper: Floats,
 ) -> int:
     """Walk each query down each tree, recording forks and cells the first time they are met."""
     count, dims = queries.shape
-    origin, lower, upper = np.empty(dims), np.empty(dims), np.empty(dims)
     forks, cells = 0, 0
     for tree in range(len(seeds)):
         first_key = scramble(np.uint64(seeds[tree]))
@@ -139,7 +142,7 @@ def _carve(
     return cells
 
 
-@compiled
+@in_place
 def _tally(
     points: Floats,
     mass: Floats,
@@ -151,9 +154,10 @@ def _tally(
     child: Ints,
     levels: int,
     totals: Floats,
+    lower: Floats,
+    upper: Floats,
 ) -> None:
     dims = points.shape[1]
-    lower, upper = np.empty(dims), np.empty(dims)
     for block in range(len(starts) - 1):
         rows = order[starts[block] : starts[block + 1]]
         for j in range(dims):

@@ -1,13 +1,15 @@
 """Compiled code is cached, announced once, and works where nothing can be written."""
 
+import importlib
 import os
 import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
-from geord._utils.jit import compiled
+from geord._utils.jit import compiled, in_place
 from tests.full_disk import room_for
 
 MODULE = """
@@ -84,3 +86,29 @@ def test_an_entry_from_another_numba_is_not_used(cache, monkeypatch):
     from_cache()
     monkeypatch.setattr(numba, "__version__", "0.1")
     assert not from_cache()
+
+
+def test_a_loop_is_compiled_again_when_a_part_in_another_file_changes(tmp_path):
+    (tmp_path / "loop.py").write_text("from part import step\ndef loop(x): return step(x)\n")
+    found = []
+    for change in ["+ 1", "+ 1", "+ 20"]:
+        part = f"from geord._utils.jit import inlined\n@inlined\ndef step(x): return x {change}\n"
+        (tmp_path / "part.py").write_text(part)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.syspath_prepend(tmp_path)
+            loop = in_place(importlib.import_module("loop").loop)
+            found.append((loop(1), bool(loop.stats.cache_hits)))
+            del sys.modules["loop"], sys.modules["part"]
+    assert found == [(2, False), (2, True), (21, False)]
+
+
+def test_a_loop_that_works_in_place_fills_its_arrays_and_may_not_make_any(cache):
+    def squares(result):
+        for i in range(len(result)):
+            result[i] = i * i
+
+    result = np.zeros(4)
+    in_place(squares)(result)
+    assert result.tolist() == [0, 1, 4, 9]
+    with pytest.raises(Exception, match="NRT"):
+        in_place(lambda size: np.empty(size).size)(3)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geord._utils.jit import compiled, inlined
+from geord._utils.jit import in_place, inlined
 from geord._utils.typing import Bools, Floats, Ints
 from geord.errors import InputError
 from geord.geometry.index.segment_tree import DEPTH, SegmentTree, as_points, foot, off_chord
@@ -58,11 +58,16 @@ class PolygonSupport:
         if lower.shape != upper.shape:
             raise InputError("Each box needs one lower and one upper corner.")
         tree = rings.xy, rings.capsules, rings.links, self._bulges
-        return _moments(*tree, rings.slack, self._bounds, lower, upper)
+        areas, centroids = np.zeros(len(lower)), np.empty((len(lower), 2))
+        stack = np.empty(DEPTH, np.int64)
+        _moments(*tree, rings.slack, self._bounds, lower, upper, areas, centroids, stack)
+        return areas, centroids
 
     @cached_property
     def _bulges(self) -> Floats:
-        return _measure_bulges(self.rings.xy, self.rings.capsules, self.rings.links)
+        bulges = np.zeros((len(self.rings.links), 3))
+        _measure_bulges(self.rings.xy, self.rings.capsules, self.rings.links, bulges)
+        return bulges
 
 
 @inlined
@@ -73,7 +78,7 @@ def _crosses(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> 
     return ((bx - ax) * (y - ay) > (x - ax) * (by - ay)) == (by > ay)
 
 
-@compiled
+@in_place
 def _contains(
     xy: Floats,
     capsules: Floats,
@@ -145,10 +150,9 @@ def _edge_integrals(
     )
 
 
-@compiled
-def _measure_bulges(xy: Floats, capsules: Floats, links: Ints) -> Floats:
-    """The signed area between each node's run and its chord, and its moments about the start."""
-    bulges = np.zeros((len(links), 3))
+@in_place
+def _measure_bulges(xy: Floats, capsules: Floats, links: Ints, bulges: Floats) -> None:
+    """Add the signed area between each node's run and chord, and its moments about the start."""
     for node in range(len(links) - 1, -1, -1):
         x, y, child = capsules[node, 0], capsules[node, 1], links[node, 2]
         # A fan of triangles from the start, over a leaf's segments or over the children's chords.
@@ -165,10 +169,9 @@ def _measure_bulges(xy: Floats, capsules: Floats, links: Ints) -> Floats:
             bulges[node, 0] += area
             bulges[node, 1] += area * (ax + bx) / 3
             bulges[node, 2] += area * (ay + by) / 3
-    return bulges
 
 
-@compiled
+@in_place
 def _moments(
     xy: Floats,
     capsules: Floats,
@@ -178,9 +181,10 @@ def _moments(
     bounds: Floats,
     lower: Floats,
     upper: Floats,
-) -> tuple[Floats, Floats]:
-    areas, centroids = np.zeros(len(lower)), np.empty((len(lower), 2))
-    stack = np.empty(DEPTH, np.int64)
+    areas: Floats,
+    centroids: Floats,
+    stack: Ints,
+) -> None:
     for row in range(len(lower)):
         centroids[row, 0] = (lower[row, 0] + upper[row, 0]) / 2
         centroids[row, 1] = (lower[row, 1] + upper[row, 1]) / 2
@@ -221,4 +225,3 @@ def _moments(
             areas[row] = min(area, width * height)
             centroids[row, 0] = x + min(max(moment_x / area, 0.0), width)
             centroids[row, 1] = y + min(max(moment_y / area, 0.0), height)
-    return areas, centroids

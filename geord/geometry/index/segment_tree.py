@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geord._utils.jit import compiled, inlined
+from geord._utils.jit import in_place, inlined
 from geord._utils.typing import Floats, Ints
 
 _LEAF = 6
@@ -130,7 +130,7 @@ def off_chord(capsules: Floats, node: int, x: float, y: float) -> float:
     return px * px + py * py
 
 
-@compiled
+@in_place
 def _grow(
     xy: Floats, offsets: Ints, slack: float, capsules: Floats, links: Ints, chains: Ints
 ) -> int:
@@ -168,7 +168,7 @@ def _grow(
     return count
 
 
-@compiled
+@in_place
 def _nearest(
     xy: Floats,
     capsules: Floats,
