@@ -30,19 +30,36 @@ class DensityForest(DensityMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_estimators
+    n_estimators : int, default 100
         The number of trees.
-    support
+    support : shapely.Polygon, shapely.MultiPolygon or object, optional
         Where points can be: a shapely polygon or multipolygon, in the units of `X`. The default
         is the box around the training points. In any dimension it may be an object with
         `bounds`, `volume(lower, upper)` and `contains(points)`.
-    depth
+    depth : int, optional
         How many times cells are halved. The default is d ln n / (1 + d ln 2), rounded.
-    pooled
+    pooled : bool, default False
         Sum counts and volumes over the trees before dividing. That is steadier at the edge of
         the support, where cells are slivers, but then the integral is only close to 1.
-    random_state
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         The seed.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns of the `X` that was fitted.
+    feature_names_in_ : numpy.ndarray of str
+        Their names, if that `X` was a DataFrame whose columns are all named by strings.
+
+    See Also
+    --------
+    density_test : Takes the signs of the local jumps from this forest.
+    LocalLinearForest : The forest for an outcome.
+
+    References
+    ----------
+    Wen, H. and Hang, H. (2022). Random forest density estimation. *Proceedings of the 39th
+    International Conference on Machine Learning*, PMLR 162.
 
     Examples
     --------
@@ -67,7 +84,33 @@ class DensityForest(DensityMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> DensityForest:
-        """Store the points, of shape (n, d), and draw the trees' seeds. `y` is ignored."""
+        """Store the points, and draw the seeds that determine the trees.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            The points, such as projected coordinates. All must lie in the support.
+        y : None
+            Ignored; scikit-learn's pipelines pass it.
+        sample_weight : array-like of shape (n,), optional
+            How much each point counts. A point of weight zero is not used.
+
+        Returns
+        -------
+        DensityForest
+            This forest, fitted.
+
+        See Also
+        --------
+        predict : Estimates the density.
+
+        Examples
+        --------
+        >>> import shapely
+        >>> X = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> DensityForest(support=shapely.box(0, 0, 1, 1)).fit(X).n_features_in_
+        2
+        """
         X = validate_data(self, X, dtype=np.float64)
         weights = check_weights(sample_weight, len(X))
         X, weights = X[weights > 0], weights[weights > 0]
@@ -78,7 +121,29 @@ class DensityForest(DensityMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The density at each row of `X`; zero outside the support."""
+        """Estimate the density at each row of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The points to estimate it at.
+
+        Returns
+        -------
+        numpy.ndarray of shape (m,)
+            The share of the training points per unit of volume; zero outside the support.
+
+        See Also
+        --------
+        score_samples : Its logarithm.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).uniform(0, [2, 1], size=(20_000, 2))
+        >>> forest = DensityForest(random_state=0).fit(X)
+        >>> forest.predict([[1, 0.5], [3, 1]]).round(1).tolist()
+        [0.5, 0.0]
+        """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
         density = np.zeros(len(X))
@@ -88,12 +153,59 @@ class DensityForest(DensityMixin, BaseEstimator):
         return density
 
     def score_samples(self, X: Any) -> Floats:
-        """The logarithm of the density at each row of `X`."""
+        """Estimate the logarithm of the density at each row of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The points to estimate it at.
+
+        Returns
+        -------
+        numpy.ndarray of shape (m,)
+            The natural logarithm of `predict(X)`; minus infinity where the density is zero.
+
+        See Also
+        --------
+        predict : The density itself.
+        score : The sum of these values.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).uniform(0, [2, 1], size=(20_000, 2))
+        >>> forest = DensityForest(random_state=0).fit(X)
+        >>> forest.score_samples([[1, 0.5], [3, 1]]).round(1).tolist()
+        [-0.7, -inf]
+        """
         with np.errstate(divide="ignore"):
             return np.log(self.predict(X))
 
     def score(self, X: Any, y: Any = None) -> float:
-        """The log-likelihood of the rows of `X`. `y` is ignored."""
+        """Compute the log-likelihood of the rows of `X`, by which to compare settings.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The points to score, ideally not those that were fitted.
+        y : None
+            Ignored; scikit-learn's pipelines pass it.
+
+        Returns
+        -------
+        float
+            The sum of `score_samples(X)`. It is minus infinity if any point has no density.
+
+        See Also
+        --------
+        score_samples : Each point's part of it.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).uniform(0, [2, 1], size=(20_000, 2))
+        >>> forest = DensityForest(random_state=0).fit(X)
+        >>> round(forest.score([[0.5, 0.5], [1.5, 0.5]]))
+        -1
+        """
         return float(self.score_samples(X).sum())
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -28,17 +28,34 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_estimators
+    n_estimators : int, default 100
         The number of trees.
-    min_node_size
+    min_node_size : int, default 5
         A node with this many growing rows, or fewer, is not split.
-    ridge
+    ridge : float, default 0.01
         The penalty on the slopes, as a share of the neighbours' mean squared distance from x0
         per axis. Axes share one scale: standardise features that have different units.
-    random_state
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         The seed. Each tree gets its own, so `n_jobs` never changes a result.
-    n_jobs
-        The number of threads; -1 uses every core.
+    n_jobs : int, optional
+        The number of threads; -1 uses every core. The default is one.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns of the `X` that was fitted.
+    feature_names_in_ : numpy.ndarray of str
+        Their names, if that `X` was a DataFrame whose columns are all named by strings.
+
+    See Also
+    --------
+    outcome_test : Takes the signs of the local jumps from this forest, or from `sign_estimator`.
+    DensityForest : The forest for a density.
+
+    References
+    ----------
+    Friedberg, R., Tibshirani, J., Athey, S. and Wager, S. (2020). Local linear forests.
+    *Journal of Computational and Graphical Statistics*, 30(2), 503-517.
 
     Examples
     --------
@@ -76,12 +93,30 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X, y
-            Features of shape (n, d), and the outcome.
-        sample_weight
+        X : array-like of shape (n, d)
+            The features, such as projected coordinates. None may be missing.
+        y : array-like of shape (n,)
+            The outcome.
+        sample_weight : array-like of shape (n,), optional
             Weights in the splits and within each leaf. A row of weight zero is not used.
-        groups
-            Labels of rows that enter a tree together, in the same half of it.
+        groups : array-like of shape (n,), optional
+            Labels of rows that enter a tree together, in the same half of it, such as clusters.
+
+        Returns
+        -------
+        LocalLinearForest
+            This forest, fitted.
+
+        See Also
+        --------
+        predict : Grows the trees and estimates the mean outcome.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> villages = np.arange(200) // 4
+        >>> LocalLinearForest(random_state=0).fit(X, X[:, 0], groups=villages)
+        LocalLinearForest(random_state=0)
         """
         trees = check_count("n_estimators", self.n_estimators, 1)
         node_size = check_count("min_node_size", self.min_node_size, 1)
@@ -97,7 +132,29 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The estimated mean outcome at each row of `X`."""
+        """Estimate the mean outcome at each row of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The points to predict at. They may lie at or beyond the edge of the training data.
+
+        Returns
+        -------
+        numpy.ndarray of shape (m,)
+            The intercept of each point's ridge fit.
+
+        See Also
+        --------
+        weights : The same predictions, as weights on the training rows.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).uniform(size=(500, 1))
+        >>> forest = LocalLinearForest(random_state=0).fit(X, 3 * X[:, 0])
+        >>> forest.predict([[0.5], [1.0]]).round(1).tolist()
+        [1.5, 3.0]
+        """
         parts = [
             np.add.reduceat(values * self._forest.y[columns], starts[:-1])
             for values, columns, starts in self._batches(X)
@@ -105,13 +162,29 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
         return np.concatenate(parts)
 
     def weights(self, X: Any) -> sparse.csr_matrix:
-        """The forest as a linear map of the outcome, given its trees.
+        """Give the forest as a linear map of the outcome, with its trees held fixed.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The points to predict at.
 
         Returns
         -------
-        scipy.sparse.csr_matrix
+        scipy.sparse.csr_matrix of shape (m, n)
             One row per row of `X` and one column per training row. Its product with the
             training outcome is `predict(X)`. Each row sums to 1; entries can be negative.
+
+        See Also
+        --------
+        predict : The predictions themselves.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).uniform(size=(500, 2))
+        >>> weights = LocalLinearForest(random_state=0).fit(X, X[:, 0]).weights([[0.5, 0.5]])
+        >>> weights.shape, round(float(weights.sum()), 6)
+        ((1, 500), 1.0)
         """
         parts = [
             sparse.csr_matrix(batch, shape=(len(batch[2]) - 1, len(self._forest.y)))
