@@ -1,5 +1,6 @@
 """Small synthetic analyses that the tests of figures, maps and reports share."""
 
+from dataclasses import replace
 from functools import cache
 
 import geopandas as gpd
@@ -27,6 +28,21 @@ def towns(n=1200):
 def towns_result():
     sales, border = towns()
     return geord.outcome_test(sales, "log_price", border, **QUICK)
+
+
+@cache
+def reform():
+    """Repeated cross-sections in which all prices rise by 1, and the treated by 0.5 more."""
+    sales, border = towns()
+    post, treated = np.arange(len(sales)) % 2 == 1, sales.within(border.treated)
+    sales = sales.assign(post=post, y=sales["log_price"] + post * (1 + 0.5 * treated))
+    return geord.outcome_test(sales, "y", border, difference="post", **QUICK)
+
+
+def departures():
+    """The towns' jumps average zero, so they serve as their own departures from the average."""
+    settings = {**towns_result().settings, "average_jump": (0.012, 0.034)}
+    return replace(towns_result(), analysis="constant_effect_test", settings=settings)
 
 
 @cache

@@ -18,7 +18,6 @@ from geord._utils.typing import Bools, Floats, Ints
 from geord._utils.units import METRES, Ruler, round_length
 from geord.design import Stretches
 from geord.display import style
-from geord.display.plot_data import PlotData
 
 # Height over width. A straight border would otherwise give a sliver of a map.
 FLATTEST, TALLEST = 0.45, 1.35
@@ -153,7 +152,7 @@ def round_step(least: float) -> float:
 def mark_positions(stretches: Stretches) -> Floats:
     """Round positions along the border, which the map marks and the profile has as ticks."""
     assert stretches.start is not None
-    first, last = stretches.start[0], stretches.start[-1] + stretches.size[-1]
+    first, last = stretches.start[0], stretches.end[-1]
     step = round_step((last - first) / 8)
     return step * np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1)
 
@@ -169,21 +168,17 @@ def marks(stretches: Stretches, lines: np.ndarray) -> tuple[Floats, Floats]:
     return along[kept], shapely.get_coordinates(places)
 
 
+def joined(lines: np.ndarray) -> np.ndarray:
+    """Some stretches as the fewest unbroken lines."""
+    whole = shapely.multilinestrings(shapely.get_parts(lines))
+    return shapely.get_parts(shapely.line_merge(whole, directed=True))
+
+
 def breaks(lines: np.ndarray) -> Bools:
     """Whether the border leaps between each stretch and the next."""
-    gaps = shapely.distance(shapely.get_point(lines[:-1], -1), shapely.get_point(lines[1:], 0))
+    ends = np.array([xy[[0, -1]] for xy in vertices(lines)])
+    gaps = np.linalg.norm(ends[1:, 0] - ends[:-1, 1], axis=1)
     return gaps > 1e-6 * shapely.length(lines).sum()
-
-
-def colour_limit(data: PlotData) -> float:
-    """The jump that takes the strongest colour.
-
-    It is well above the band's usual half-width, so that mere noise stays pale.
-    """
-    local = data.local
-    jump, margin = ((values * data.unit)[local.evidence] for values in (local.jump, local.margin))
-    noise = 1.5 * np.nan_to_num(np.median(margin), posinf=0)
-    return float(max(np.quantile(np.abs(jump), 0.95), noise)) or 1.0
 
 
 def thin(mask: Bools, most: int) -> Ints:

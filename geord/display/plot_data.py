@@ -8,12 +8,12 @@ from typing import cast
 import numpy as np
 from pyproj import CRS
 
-from geord._utils.typing import Floats
+from geord._utils.typing import Floats, Ints
 from geord._utils.units import METRES
 from geord.design import Placement, Stretches
 from geord.geometry.cutoffs.boundary import CutoffBoundary
 from geord.geometry.linear_referencing import LineBoundary
-from geord.inference.profile import Profile
+from geord.inference.profile import FaceAverages, Profile
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ class PlotData:
     rules, rule_text
         With `Thresholds`, each score's rule and all of them in words; otherwise empty.
     values
-        The outcome, after any covariates are taken out; None for a density.
+        The outcome, after any covariates are taken out; None for a density. With two periods it
+        is each row's change, which is NaN for some rows beyond the bandwidth.
     positive
         The share of cross-fits that gave each row a positive sign; NaN where there is none.
     unit
@@ -38,6 +39,8 @@ class PlotData:
         The statistic in the draws with no jump, in the estimate's units.
     border_density
         For a density: its level beside the tested border, in the estimate's units.
+    cutoffs
+        With `Thresholds`, the mean jump at each score's cutoff, in the units of `local`.
     """
 
     units: str
@@ -55,11 +58,17 @@ class PlotData:
     bandwidth: float
     null_draws: Floats
     border_density: float | None
+    cutoffs: FaceAverages | None = None
 
     @property
     def boundary(self) -> LineBoundary | CutoffBoundary:
         """The border as the analysis saw it, cut by any support."""
         return cast(LineBoundary | CutoffBoundary, self.rows.boundary)
+
+    @property
+    def faces(self) -> Ints:
+        """With `Thresholds`, the score on whose cutoff each stretch lies."""
+        return cast(CutoffBoundary, self.rows.boundary).faces(self.stretches)
 
     @property
     def on_map(self) -> bool:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from geord.display import style
 from geord.display.panels import charts
 from geord.display.panels.jump_map import draw_map, map_shape
+from geord.display.panels.profile import draw_profile
 from geord.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,10 +28,10 @@ class _Panel(NamedTuple):
 
 _PANELS = {
     "map": _Panel(draw_map, "Local jumps", (5.2, 5.6)),
-    "profile": _Panel(charts.draw_profile, "Profile along the border", (6.4, 2.8)),
+    "profile": _Panel(draw_profile, "Profile along the border", (6.4, 2.8)),
     "rd": _Panel(charts.draw_rd, "Sides pooled", (4.0, 3.0)),
     "aligned": _Panel(charts.draw_aligned, "Signs aligned", (4.0, 3.0)),
-    "null": _Panel(charts.draw_null, "Null distribution", (4.0, 3.0)),
+    "null": _Panel(charts.draw_null, "Estimate under the null", (4.0, 3.0)),
 }
 
 

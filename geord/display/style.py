@@ -20,6 +20,7 @@ SIDE_INK = ("#b07d12", "#44585c")
 SIDE_FILL = ("#fbf3dc", "#e8eded")
 DIVERGING, UP, DOWN = "RdBu_r", "#b2182b", "#2166ac"
 INK, GREY, BAND = "#222222", "#777777", "#cfd4d9"
+BREAK: dict[str, Any] = {"color": GREY, "lw": 0.6, "ls": (0, (4, 2))}
 
 # Users' names go into labels, where "$" and "_" must stay what they are.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -13,23 +13,12 @@ from geord._utils.text import without_maths
 from geord._utils.units import METRES, Ruler, area_unit
 from geord.design import LEVEL
 from geord.display.plot_data import PlotData
+from geord.display.wording import CONSTANT, average_name, estimate_name, title, wording
 
 if TYPE_CHECKING:
     from geord.results.result import Result
 
-_WIDTH, _LABEL = 92, 22
-
-
-def title(result: Result) -> str:
-    """The question that the result answers."""
-    what = result.outcome if result.outcome is not None else "the density of points"
-    if period := result.settings.get("difference"):
-        if result.is_global_test:
-            return f"Does the jump in {what} change anywhere on the border, once {period} is true?"
-        return f"How much does the jump in {what} change on average, once {period} is true?"
-    if result.is_global_test:
-        return f"Does {what} jump anywhere along the border?"
-    return f"How much does {what} jump on average along the border?"
+_WIDTH, _LABEL = 92, 25
 
 
 def verdict(result: Result) -> str:
@@ -45,59 +34,61 @@ def verdict(result: Result) -> str:
     )
 
 
-def estimate_name(result: Result) -> str:
-    """What the estimate is an estimate of."""
-    change = bool(result.settings.get("difference"))
-    if result.first_stage is not None:
-        return "Effect of take-up"
-    if result.analysis == "constant_effect_test":
-        return "Mean absolute departure"
-    if result.is_global_test:
-        return "Mean absolute change" if change else "Mean absolute jump"
-    return "Change in the jump" if change else "Average jump"
-
-
-def _noun(result: Result) -> str:
-    return "change in the jump" if result.settings.get("difference") else "jump"
-
-
 def _answer(result: Result) -> str:
-    found, jump = result.pvalue <= LEVEL, _noun(result)
+    found, noun, where = result.pvalue <= LEVEL, wording(result).noun, _where(result)
+    if result.first_stage is not None:
+        effect = f"{'An' if found else 'No'} effect of take-up is found at the 5% level."
+        local = where and f" Locally, and before dividing by take-up, {where}."
+        return effect + _could_find(result) + local
     if not result.is_global_test:
         if found:
-            return f"The average {jump} differs from zero at the 5% level."
-        answer = f"No average {jump} is found at the 5% level; rises and falls may still cancel."
-        return answer + _could_find(result)
-    if not found:
-        answer = f"No {jump} is found at the 5% level. That does not show that there is none."
-        return answer + _could_find(result)
-    if where := _where(result):
-        verb = "has become relatively" if result.settings.get("difference") else "is"
-        return f"A {jump} is found at the 5% level. The treated side {verb} {where} (see .spans)."
-    return (
-        f"A {jump} is found at the 5% level. No single span of the border shows it clearly enough "
-        "to say where."
-    )
+            return f"The average {noun} differs from zero at the 5% level."
+        answer = f"No average {noun} is found at the 5% level.{_could_find(result)}"
+        if where:
+            return f"{answer} Locally, however, {where}."
+        return f"{answer} Rises and falls along the border may still cancel."
+    if found:
+        place = where or "no single span of the border shows it clearly enough to say where"
+        return f"A {noun} is found at the 5% level: {place}."
+    if where:
+        # Only the published test is made apart from the band.
+        return (
+            f"The published test does not reject at the 5% level. The band of local jumps, which "
+            f"is a separate 5% check, finds that {where}."
+        )
+    answer = f"No {noun} is found at the 5% level. That does not show that there is none."
+    return answer + _could_find(result)
 
 
 def _could_find(result: Result) -> str:
-    if result.method == "paper" and result.is_global_test:
+    """For a result that finds nothing, a sentence on what it could have found."""
+    if result.pvalue <= LEVEL:
         return ""
+    if result.is_global_test and (result.method == "paper" or result.analysis == CONSTANT):
+        # Neither has a detectable even jump, so the interval has to say it.
+        upper = result.conf_int()[1]
+        if not 0 < upper < np.inf:
+            return ""
+        size = _in_own_units(result, upper)
+        return f" The 95% interval allows a mean {wording(result).absolute} of up to {size}."
     size = _in_own_units(result, result.detectable_jump(0.8))
-    return f" An even {_noun(result).split()[0]} of {size} would be found 80% of the time."
+    what = "effect" if result.first_stage is not None else wording(result).noun.split()[0]
+    return f" A uniform {what} of {size} would be found 80% of the time."
 
 
 def _where(result: Result) -> str:
-    """How much of the border the flagged spans of each sign cover."""
-    data, length = result.plot_data, _length_formatter(result)
+    """How much of the border the flagged spans of each sign cover; empty if there are none."""
+    data, length = result.plot_data, _length_formatter(result, result.border_length)
     sign = np.append(np.sign(data.local.spans.jump), 0)[data.local.span_of]
+    subject, *words = wording(result).where
     parts = []
-    for word, flagged in (("higher", sign > 0), ("lower", sign < 0)):
-        if flagged.any() and data.stretches.start is None:
-            parts.append(f"{word} within {flagged.sum()} of the {len(sign)} patches")
-        elif flagged.any():
-            parts.append(f"{word} within {length(data.stretches.size[flagged].sum())}")
-    return " and ".join(parts) + ("" if not parts else " of the border")
+    for word, flagged in zip(words, (sign > 0, sign < 0), strict=True):
+        if count := len(np.unique(data.local.span_of[flagged])):
+            size = f"{flagged.sum()} of the {len(sign)} patches"
+            if data.stretches.start is not None:
+                size = length(data.stretches.size[flagged].sum())
+            parts.append(f"{word} in {count} span{'s' * (count > 1)} ({size})")
+    return f"{subject} {' and '.join(parts)}; see .spans" if parts else ""
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
@@ -105,8 +96,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
     length = _length_formatter(result)
     rows = [
         *_sides(result.plot_data),
+        *_periods(result),
         *_estimate_lines(result),
         ("Border tested", _tested(result)),
+        *_averaging(result),
         ("Bandwidth", _bandwidth(result)),
         ("Treated rows", f"{result.n_treated:,} ({result.n_near[0]:,} within the bandwidth)"),
         ("Control rows", f"{result.n_control:,} ({result.n_near[1]:,} within the bandwidth)"),
@@ -116,9 +109,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
         ),
     ]
     roughness = f"{result.spatial_share:.0%} of the variance, range {length(result.spatial_range)}"
+    if result.spatial_share < 0.005:
+        roughness = "under 1% of the variance"
     if result.method != "spatial":
         roughness += "; this method does not allow for it"
-    return [*rows, ("Spatial roughness", roughness), ("Method", _method(result))]
+    return [*rows, ("Spatial correlation", roughness), *_method_lines(result)]
 
 
 def text_summary(result: Result) -> str:
@@ -160,39 +155,77 @@ def _sides(data: PlotData) -> list[tuple[str, str]]:
     return [(side.capitalize(), name) for side, name in named if name != side]
 
 
+def _averaging(result: Result) -> list[tuple[str, str]]:
+    """What kind of mean the estimate is, which matters when the jump varies along the border."""
+    if result.method == "paper" or result.outcome is None:
+        return []
+    piece = "patch" if result.plot_data.stretches.start is None else "stretch"
+    return [("Averaging", f"each {piece} of the border counts by the precision of its estimate")]
+
+
+def _periods(result: Result) -> list[tuple[str, str]]:
+    column = result.settings.get("difference")
+    return [("Change", f"the jump where {column} is true, less that where it is false")] * bool(
+        column
+    )
+
+
 def _estimate_lines(result: Result) -> list[tuple[str, str]]:
-    is_test, show = result.is_global_test, _formatter(result)
-    label = f"{'Mean absolute' if is_test else 'Average'} {_noun(result).split()[0]}"
+    """The estimate with its own inference, and then the numbers that stand beside it."""
+    show = _formatter(result)
     estimate = f"{_in_own_units(result, result.estimate)} (standard error {show(result.std_error)})"
-    interval = " to ".join(map(show, result.conf_int()))
+    bounds = result.conf_int()
+    interval = " to ".join(map(show, bounds)) if np.isfinite(bounds).any() else "unbounded"
     if number(result.corrected_estimate) != number(result.estimate):
-        interval += f", around the bias-corrected {show(result.corrected_estimate)}"
-    lines = [(label, estimate), ("95% interval", interval), ("p-value", _pvalue(result))]
+        interval += f", from the bias-corrected estimate of {show(result.corrected_estimate)}"
+    elif result.first_stage is not None:
+        interval += " (Anderson-Rubin)"
+    lines = [
+        (estimate_name(result), estimate),
+        ("95% interval", interval),
+        ("p-value", _pvalue(result)),
+    ]
+    if result.is_global_test and result.method != "paper":
+        chance = f"the estimate would average {show(result.null_mean)}"
+        lines.append((f"With {wording(result).null}", chance))
     if result.outcome is None:
         lines.append(("In other units", _in_points(result)))
+    if average := result.settings.get("average_jump"):
+        lines.append((average_name(result), _with_error(average)))
     if result.first_stage is not None:
-        jump, error = map(number, result.first_stage)
-        column = result.settings["fuzzy"]
-        lines[0] = ("Effect of take-up", estimate)
-        lines.append(("Jump in take-up", f"{jump} (standard error {error}), in {column}"))
+        first = f"{_with_error(result.first_stage)}, in {result.settings['fuzzy']}"
+        lines.append((f"{wording(result).local.split()[0]} in take-up", first))
+    if result.control_mean is not None:
+        lines.append(("Control mean", f"{number(result.control_mean)} within the bandwidth"))
     if result.conventional is not None and result.method != "paper":
-        jump, error = map(number, result.conventional)
-        usual = "from one regression on distance, with an error that ignores spatial correlation"
-        lines.append(("Conventional RD", f"{jump} (standard error {error}), {usual}"))
-    if is_test and result.method != "paper":
-        lines.append(("With no jump", f"the estimate would average {show(result.null_mean)}"))
+        usual = (
+            "for comparison: one local linear regression on distance, as rdrobust's conventional "
+            "estimate, with an error that ignores spatial correlation"
+        )
+        lines.append(("Conventional RD", f"{_with_error(result.conventional)}, {usual}"))
     return lines
 
 
+def _with_error(pair: tuple[float, float]) -> str:
+    return f"{number(pair[0])} (standard error {number(pair[1])})"
+
+
+def pvalue_parts(result: Result) -> list[tuple[str, float]]:
+    """What each part of a combined p-value is for, and its own p-value."""
+    absolute = wording(result).absolute
+    names = {"absolute": f"the {absolute}", "local": f"local {absolute.split()[1]}s"}
+    return [(names[key], pvalue) for key, pvalue in result.pvalues.items()]
+
+
 def _pvalue(result: Result) -> str:
-    remark = "one-sided" if result.is_global_test else "two-sided"
-    draws = result.settings["draws_made"]
+    draws, text = result.settings["draws_made"], f"{result.pvalue:.3g}"
+    remarks = [] if result.pvalues else ["one-sided" if result.is_global_test else "two-sided"]
     if result.method != "paper" and result.pvalue * (draws + 1) < 1.5:
-        remark += f"; the smallest that {draws:,} draws can give"
-    text = f"{result.pvalue:.3g} ({remark})"
-    if result.pvalues:
-        absolute, local = result.pvalues["absolute"], result.pvalues["local"]
-        text += f", combining {absolute:.3g} for the absolute jump and {local:.3g} for local jumps"
+        remarks.append(f"the smallest that {draws:,} draws can give")
+    if remarks:
+        text += f" ({'; '.join(remarks)})"
+    if parts := pvalue_parts(result):
+        text += ", combining " + " and ".join(f"{p:.3g} for {name}" for name, p in parts)
     return text
 
 
@@ -224,24 +257,30 @@ def _in_points(result: Result) -> str:
     )
 
 
-def _length_formatter(result: Result) -> Callable[[float], str]:
+def _length_formatter(result: Result, longest: float = 0.0) -> Callable[[float], str]:
+    """Writes a length, in the unit that suits it or else the `longest` that it stands beside."""
+
     def length(value: float) -> str:
         if not result.plot_data.on_map:
-            return number(value)
-        ruler = Ruler.of(METRES, value)
-        return f"{value / ruler.size:,.{int(ruler.size > 1 or value < 10)}f} {ruler.name}"
+            return f"{number(value)} {result.plot_data.units}".strip()
+        ruler = Ruler.of(METRES, max(value, longest))
+        shown = value / ruler.size
+        return f"{shown:,.{int(ruler.size > 1 or shown < 10) + int(shown < 1)}f} {ruler.name}"
 
     return length
 
 
 def _tested(result: Result) -> str:
-    length = _length_formatter(result)
-    if np.isclose(result.tested_length, result.border_length):
-        return f"all {length(result.border_length)}"
-    return (
-        f"{length(result.tested_length)} of {length(result.border_length)}; the rest has too "
-        "little data beside it"
+    length, evidence = (
+        _length_formatter(result, result.border_length),
+        result.plot_data.local.evidence,
     )
+    tested, whole = length(result.tested_length), length(result.border_length)
+    if result.plot_data.stretches.start is None:
+        tested, whole = str(evidence.sum()), f"{len(evidence)} patches"
+    if evidence.all():
+        return f"all {whole}"
+    return f"{tested} of {whole}; the rest has too little data beside it"
 
 
 def _bandwidth(result: Result) -> str:
@@ -251,17 +290,19 @@ def _bandwidth(result: Result) -> str:
     return f"{treated} on the treated side, {control} on the control side"
 
 
-def _method(result: Result) -> str:
-    settings = result.settings
-    parts = [result.method]
+def _method_lines(result: Result) -> list[tuple[str, str]]:
+    settings, lines = result.settings, []
+    if settings["covariates"]:
+        lines.append(("Covariates", ", ".join(settings["covariates"])))
+    if settings["cluster"] is not None:
+        lines.append(
+            ("Clusters", f"{result.n_clusters:,} within the bandwidth, by {settings['cluster']}")
+        )
+    if settings["weights"] is not None:
+        lines.append(("Weights", settings["weights"]))
     if settings["folds"]:
         forest = "DensityForest with exact areas" if result.outcome is None else "LocalLinearForest"
-        signs = f"signs from {settings['sign_estimator'] or forest}"
-        parts.append(f"{signs}, {settings['folds']} folds, {settings['splits']} splits")
-    parts += [f"{settings['draws_made']:,} draws", f"seed {settings['seed']}"]
-    if settings["covariates"]:
-        parts.append(f"adjusted for {', '.join(settings['covariates'])}")
-    for role, phrase in (("cluster", "clustered by"), ("weights", "weighted by")):
-        if settings[role] is not None:
-            parts.append(f"{phrase} {settings[role]}")
-    return "; ".join(parts)
+        crossed = f"cross-fitted with {settings['folds']} folds and {settings['splits']} splits"
+        lines.append(("Signs", f"from {settings['sign_estimator'] or forest}, {crossed}"))
+    method = f"{result.method}; {settings['draws_made']:,} draws; seed {settings['seed']}"
+    return [*lines, ("Method", method)]

@@ -13,8 +13,10 @@ from matplotlib.colors import to_hex
 from geord._utils.typing import Floats
 from geord._utils.units import Ruler, round_length
 from geord.display import style
-from geord.display.map_elements import colour_limit, thin
-from geord.display.summary import number, title
+from geord.display.local_jumps import FADING, shades, steps
+from geord.display.map_elements import joined, thin
+from geord.display.summary import number
+from geord.display.wording import title, wording
 from geord.errors import InputError, MissingExtraError
 from geord.geometry import crs as crss
 
@@ -58,15 +60,16 @@ def _content(result: Result) -> dict[str, Any]:
     lines = data.lines()
     project = _projector(data.crs, lines[0])
     line = project(shapely.get_coordinates(lines))
-    limit = colour_limit(data)
+    shade, limit = shades(steps(data))
     points, remark = _points(result, project)
     unit = "" if result.outcome is not None else f", {data.density_unit}"
+    remarks = ", after \N{MINUS SIGN} before" if result.settings.get("difference") else ""
+    remarks += ", adjusted" if result.settings["covariates"] else ""
     return {
         "bounds": [line.min(axis=0).tolist(), line.max(axis=0).tolist()],
         "title": title(result),
         "answer": f"p = {result.pvalue:.3g}",
-        "outcome": result.outcome
-        and result.outcome + (", adjusted" if result.settings["covariates"] else ""),
+        "outcome": result.outcome and result.outcome + remarks,
         "sides": [
             {"name": name, "ink": ink, "fill": fill, "rings": _rings(region, lines, project)}
             for name, ink, fill, region in zip(
@@ -79,11 +82,12 @@ def _content(result: Result) -> dict[str, Any]:
         ],
         "points": points,
         "remark": remark,
-        "stretches": _stretches(result, lines, limit, project),
+        "spans": _spans(result, lines, shade / limit, project),
         "scale": {
-            "title": f"Jump, treated \N{MINUS SIGN} control{unit}",
+            "title": f"{wording(result).local}, treated \N{MINUS SIGN} control{unit}",
             "colours": [_colour(share) for share in np.linspace(-1, 1, 11)],
             "ticks": [number(-limit), "0", number(limit)],
+            "fading": f"{FADING}.",
         },
     }
 
@@ -125,6 +129,8 @@ def _points(result: Result, project: _Projector) -> tuple[list[Any], str]:
     data, rows = result.plot_data, result.plot_data.rows
     reach = max(result.bandwidth)
     near = np.abs(rows.distance) <= reach
+    if data.values is not None:
+        near &= ~np.isnan(data.values)
     shown = thin(near, MOST_POINTS)
     columns = [
         *project(rows.coords[shown]).T.tolist(),
@@ -143,31 +149,37 @@ def _points(result: Result, project: _Projector) -> tuple[list[Any], str]:
     return list(zip(*columns, strict=True)), remark
 
 
-def _stretches(result: Result, lines: np.ndarray, limit: float, project: _Projector) -> list[Any]:
-    data = result.plot_data
+def _spans(result: Result, lines: np.ndarray, shade: Floats, project: _Projector) -> list[Any]:
+    """One line for each local estimate, whose `shade` is in [-1, 1], and for each empty stretch."""
+    data, profile, found = result.plot_data, result.profile, steps(result.plot_data)
     ruler = Ruler.of(data.units, data.stretches.size.sum())
     # Enough digits to tell the two ends of a stretch apart.
     fine = int(np.ceil(-np.log10(np.median(data.stretches.size) / ruler.size)))
     digits = max(2 if ruler.size > 1 else 0, fine)
-    stretches = []
-    for line, row in zip(lines, result.profile.to_dict("records"), strict=True):
-        start, end = (row["along"] + sign * row["stretch_length"] / 2 for sign in (-1, 1))
-        tip = [f"{start / ruler.size:z,.{digits}f} to {end / ruler.size:,.{digits}f} {ruler.name}"]
+    colours = dict(zip(found.first, map(_colour, shade), strict=True))
+    spans = []
+    for first, rows in profile.groupby(data.local.averaged[0]):
+        row = rows.iloc[0]
+        start, end = row["span_start"] / ruler.size, row["span_end"] / ruler.size
+        tip = [f"{start:z,.{digits}f} to {end:,.{digits}f} {ruler.name}"]
         if row["no_evidence"]:
             tip.append("Too little data")
         else:
-            tip.append(f"Jump: {number(row['jump'])}")
+            tip[0] += ": a flagged span" if row["significant"] else ""
+            tip.append(f"{wording(result).local}: {number(row['jump'])}, the mean over this length")
             tip.append(f"95% simultaneous band: {number(row['lower'])} to {number(row['upper'])}")
-        if np.isfinite(row["share_positive"]):
-            tip.append(f"Positive in {row['share_positive']:.0%} of cross-fits")
-        tip.append(f"Points: {row['n_treated']:,} treated, {row['n_control']:,} control")
-        path = shapely.get_coordinates(shapely.segmentize(line, 5_000))
-        stretches.append(
+        if rows["share_positive"].notna().any():
+            tip.append(f"Positive in {rows['share_positive'].mean():.0%} of cross-fits")
+        tip.append(
+            f"Points: {rows['n_treated'].sum():,} treated, {rows['n_control'].sum():,} control"
+        )
+        parts = shapely.segmentize(joined(lines[rows.index]), 5_000)
+        spans.append(
             {
-                "path": project(path).tolist(),
-                "colour": None if row["no_evidence"] else _colour(row["jump"] / limit),
-                "clear": bool(row["significant"]),
+                "paths": [project(shapely.get_coordinates(part)).tolist() for part in parts],
+                "colour": colours.get(first),
+                "flagged": bool(row["significant"]),
                 "tip": tip,
             }
         )
-    return stretches
+    return spans

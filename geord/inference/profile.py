@@ -29,6 +29,15 @@ class Spans(NamedTuple):
     margin: Floats
 
 
+class FaceAverages(NamedTuple):
+    """The mean jump on each face of a border, with its own 95% margin; NaN with no evidence."""
+
+    jump: Floats
+    std_error: Floats
+    margin: Floats
+    pvalue: Floats
+
+
 @dataclass(frozen=True)
 class Profile:
     """The jump at each stretch, NaN where it carries no `evidence`, and the flagged `spans`.

@@ -7,17 +7,22 @@ from functools import partial
 
 import numpy as np
 
-from geord._utils.typing import Floats
-from geord.design import Design
+from geord._utils.typing import Floats, Ints
+from geord.design import LEVEL, Design
 from geord.errors import TooFewDataError
 from geord.inference import power
+from geord.inference.bootstrap import Studentised
+from geord.inference.calibration import critical_value, rank_pvalue
+from geord.inference.gls import span_shares
 from geord.inference.method_result import MethodResult
 from geord.inference.model import FittedModel
-from geord.inference.profile import Profile
+from geord.inference.profile import FaceAverages, Profile
 from geord.methods import calibrated
 from geord.methods.fit import outcome_model
 from geord.methods.options import Settings
 from geord.sample.prepare import Sample
+
+_FACE_DRAWS = 999
 
 
 def average_jump(
@@ -31,6 +36,29 @@ def average_jump(
         found = with_normal_power(paper_average_effect(sample.design, y, settings))
         return model, found, calibrated.profile_alone(model, settings)
     return model, *calibrated.mean_jump(model, settings, weights, drift=_drift(model))
+
+
+def face_averages(model: FittedModel, faces: Ints, count: int, settings: Settings) -> FaceAverages:
+    """The mean jump on each of `count` faces, estimated and tested as that of a whole border is.
+
+    `faces` gives each stretch's face. The stretches of one face are consecutive.
+    """
+    regression, found = model.regression, np.full((4, count), np.nan)
+    draws = model.bootstrap.draw(_FACE_DRAWS, np.random.default_rng(settings.seed))
+    for face in np.unique(faces[model.evidence]):
+        members = np.flatnonzero(faces == face)
+        length = np.array([len(members)])
+        shares = span_shares(regression.covariance, model.evidence, members[:1], length)
+        contrast = shares @ regression.jumps
+        # A face's difference from the mean jump is zero if it is the whole tested border.
+        if np.linalg.norm(contrast) <= 1e-9 * np.abs(regression.jumps).max():
+            continue
+        mean = Studentised(contrast / (shares @ (1 / model.unit)), model.bootstrap)
+        alone = replace(model, span_shares=shares, worth=model.unit * shares[0])
+        error = np.hypot(mean.std_error[0], 0 if model.sites.places is None else _drift(alone))
+        jump, null = mean.estimate[0], error * np.abs(mean(draws)[0])
+        found[:, face] = jump, error, critical_value(null, 1 - LEVEL), rank_pvalue(abs(jump), null)
+    return FaceAverages(*found)
 
 
 def with_normal_power(found: MethodResult) -> MethodResult:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from geord.inference.cells import border_density
 from geord.inference.method_result import MethodResult
 from geord.inference.model import FittedModel
 from geord.inference.profile import Profile
+from geord.methods.average import face_averages
 from geord.methods.difference import row_changes
 from geord.methods.options import Settings
 from geord.results.result import GLOBAL_TESTS, Result
@@ -53,6 +55,10 @@ def build_result(
     # A density of the signed distance is per unit of length.
     unit = 1.0 if y is not None else 1 / scale
     size = model.stretches.size * scale ** (dimension - 1)
+    plot_data = _plot_data(sample, y, model, found, profile, unit)
+    if plot_data.rules:
+        cutoffs = face_averages(model, plot_data.faces, dimension, settings)
+        plot_data = replace(plot_data, cutoffs=cutoffs)
     return Result(
         analysis=analysis,
         method=settings.method,
@@ -79,7 +85,7 @@ def build_result(
         _interval=found.interval,
         _detectable=found.detectable,
         _unit=unit,
-        plot_data=_plot_data(sample, y, model, found, profile, unit),
+        plot_data=plot_data,
     )
 
 

@@ -42,6 +42,14 @@ def test_aligning_turns_cancelling_jumps_into_their_mean_size():
     assert gap(density, aligned=True) == pytest.approx(1200 / 30 * 4 / 3 * 0.86, rel=0.3)
 
 
+def test_with_two_periods_the_bins_show_after_less_before():
+    result = cases.reform()
+    sides = binscatter.binned(result.plot_data, result.bandwidth, aligned=False)
+    for side, change in zip(sides, (1.5, 1.0), strict=True):
+        np.testing.assert_allclose([*side.height, *side.fit], change, atol=0.15)
+    assert gap(result, aligned=True) == pytest.approx(0.5, abs=0.15)
+
+
 def test_rows_without_a_sign_are_not_aligned():
     plot_data = cases.towns_result().plot_data
     north = plot_data.rows.along < 2000

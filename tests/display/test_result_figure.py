@@ -15,6 +15,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from shapely.ops import substring
 
 import geord
+from geord.display.local_jumps import Steps, shades
 from geord.display.map_elements import breaks
 from geord.display.panels import jump_map
 from tests import display_cases as cases
@@ -36,6 +37,12 @@ def panel(result, name):
 
 def tagged(ax, gid):
     return [artist for artist in ax.get_children() if artist.get_gid() == gid]
+
+
+def drawn_steps(ax):
+    """The profile's steps from left to right, each as (left, height, right, height)."""
+    segments = [step for lines in tagged(ax, "profile") for step in lines.get_segments()]
+    return np.array(sorted(step.ravel().tolist() for step in segments))
 
 
 def words(figure):
@@ -101,8 +108,26 @@ def test_the_map_is_red_in_the_north_and_blue_in_the_south():
     clear = max(tagged(ax, "jumps"), key=lambda lines: lines.get_linewidth()[0])
     north = np.array([segment[0, 1] > 4_950_000 for segment in clear.get_segments()])
     red, _, blue, _ = clear.to_rgba(clear.get_array()).T
-    assert 0 < north.sum() < len(north) == cases.towns_result().profile["significant"].sum()
+    assert 0 < north.sum() < len(north)
     assert ((red > blue) == north).all()
+    drawn = [shapely.LineString(segment) for segment in clear.get_segments()]
+    assert shapely.hausdorff_distance(drawn, cases.towns_result().spans.geometry).max() < 1e-6
+    assert "Colours fade where the band is wide" in words(ax)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_noisy_estimate_is_never_the_loudest(seed):
+    rng = np.random.default_rng(seed)
+    margin = np.append(rng.uniform(0.9, 1.1, 20), 5)
+    jump = np.append(rng.normal(0, 0.3, 20), rng.uniform(3, 5))
+    jump[: seed % 4] = 1.5
+    order, flagged = np.arange(21), np.abs(jump) > margin
+    shade, limit = shades(Steps(order, order, jump, margin, flagged))
+    assert abs(shade[-1]) < 0.06 * limit < np.abs(shade[:-1]).max()
+    assert np.abs(shade[~flagged]).max() < 0.7 * limit
+    assert (np.sign(shade) == np.sign(jump)).all()
+    precise = margin <= np.median(margin[flagged] if flagged.any() else margin)
+    np.testing.assert_allclose(shade[precise], jump[precise])
 
 
 def test_marks_lie_where_the_profile_has_its_ticks():
@@ -122,10 +147,34 @@ def test_the_scale_bar_is_as_long_as_it_says():
 def test_the_profile_panel_shows_the_table():
     result = cases.towns_result()
     table, ax = result.profile.dropna(subset="jump"), panel(result, "profile")
-    drawn = np.vstack([line.get_xydata()[1:-1] for line in tagged(ax, "profile")])
-    np.testing.assert_allclose(drawn, np.column_stack([table["along"] / 1000, table["jump"]]))
-    band = np.concatenate([c.get_paths()[0].vertices[:, 1] for c in ax.collections])
-    assert (band.min(), band.max()) == pytest.approx((table["lower"].min(), table["upper"].max()))
+    spans = table.drop_duplicates("span_start")
+    assert len(spans) < len(table)
+    expected = spans[["span_start", "jump", "span_end", "jump"]] / [1000, 1, 1000, 1]
+    np.testing.assert_allclose(drawn_steps(ax), expected)
+    boxes = sorted(box.get_bbox().extents.tolist() for box in tagged(ax, "band"))
+    expected = spans[["span_start", "lower", "span_end", "upper"]] / [1000, 1, 1000, 1]
+    np.testing.assert_allclose(boxes, expected, atol=1e-12)
+    thick = [lines for lines in tagged(ax, "profile") if lines.get_linewidth()[0] > 2]
+    assert sum(len(lines.get_segments()) for lines in thick) == len(result.spans)
+
+
+def test_only_a_tail_that_is_the_pvalue_is_shaded():
+    test = cases.towns_result()
+    ax = panel(replace(test, pvalues={"absolute": 0.3, "local": 0.002}), "null")
+    assert "0.3 for the absolute jump\n   0.002 for local jumps" in words(ax)
+    assert len({patch.get_facecolor() for patch in ax.patches}) == 1
+    ax = panel(replace(test, pvalues={}, analysis="average_effect"), "null")
+    assert len({patch.get_facecolor() for patch in ax.patches}) == 2
+
+
+def test_a_change_and_a_departure_are_not_called_a_jump():
+    text = words(cases.reform().plot()).replace("\n", " ")
+    for part in ("Change in the jump in y", "y, after \N{MINUS SIGN} before", "jump rose"):
+        assert part in text
+    assert "Jump in" not in text
+    text = words(cases.departures().plot()).replace("\n", " ")
+    for part in ("log_price, less its average", "above average", "Draws with an even jump"):
+        assert part in text
 
 
 def test_a_line_in_pieces_with_an_empty_stretch():
@@ -141,8 +190,8 @@ def test_a_line_in_pieces_with_an_empty_stretch():
     figure = result.plot()
     assert "Break in the border" in words(figure)
     assert words(figure).count("Too little data") == 2
-    for run in tagged(figure.axes[1], "profile"):
-        assert not run.get_xdata().min() < 1.5 - 1e-6 < 1.5 + 1e-6 < run.get_xdata().max()
+    left, _, right, _ = drawn_steps(figure.axes[1]).T
+    assert not ((left < 1.5 - 1e-6) & (right > 1.5 + 1e-6)).any()
     for km, place in marks(figure.axes[0]).items():
         assert line.line.interpolate(1000 * km).distance(shapely.Point(place)) < 0.01
 
@@ -169,10 +218,20 @@ def test_three_scores_get_patches_rather_than_a_flat_map():
     figure.savefig(io.BytesIO(), format="png", dpi=40)
     assert "Where each patch of the border lies" in words(figure)
     assert "oints per unit volume" in words(figure)
-    (dots,) = tagged(figure.axes[1], "profile")
-    np.testing.assert_allclose(dots.get_ydata(), result.profile["jump"])
-    on_population = figure.axes[0].collections[0].get_array()[0] == 0
-    np.testing.assert_array_equal(on_population, np.isclose(result.profile["at_pop"], 30_000))
+    profile = result.profile
+    left, jump, right, _ = drawn_steps(figure.axes[1]).T
+    np.testing.assert_allclose(
+        np.repeat(jump, (right - left).astype(int)), profile["jump"].dropna()
+    )
+    frame, on_population = cases.scores(3)[0], profile["face"] == "pop"
+    np.testing.assert_array_equal(
+        figure.axes[0].lines[1].get_xdata(), np.flatnonzero(on_population)
+    )
+    own = profile[~on_population]
+    heights = np.array([bar.get_height() for bar in tagged(figure.axes[0], "ranges")[: len(own)]])
+    shares = [frame["pop"].between(*ends).mean() for ends in own[["from_pop", "to_pop"]].to_numpy()]
+    alone = own["span"].isna().to_numpy()
+    np.testing.assert_allclose(heights[alone] / 0.84, np.array(shares)[alone], atol=0.002)
 
 
 def test_names_do_not_become_mathtext():
@@ -189,7 +248,7 @@ def test_names_do_not_become_mathtext():
 def test_a_crowded_map_is_thinned_and_says_so(monkeypatch):
     monkeypatch.setattr(jump_map, "MOST_POINTS", 100)
     ax = panel(cases.towns_result(), "map")
-    assert sum(len(line.get_xdata()) for line in ax.lines) == 100
+    assert sum(len(line.get_xdata()) for line in ax.lines if line.get_marker() == "o") == 100
     assert "a random 100 of 1," in words(ax)
 
 

@@ -36,8 +36,21 @@ def test_points_and_stretches_are_in_their_places():
         near["log_price"][near.geometry.y.idxmax()]
     )
     assert drawn["remark"].startswith(f"Showing all {len(near):,} points")
-    assert [s["clear"] for s in drawn["stretches"]] == list(result.profile["significant"])
-    assert f"Jump: {result.profile['jump'][5]:#.3g}" in drawn["stretches"][5]["tip"]
+    flagged = [span for span in drawn["spans"] if span["flagged"]]
+    for span, row in zip(flagged, result.spans.to_crs(4326).itertuples(), strict=True):
+        assert (
+            span["tip"][0] == f"{row.start / 1000:.2f} to {row.end / 1000:.2f} km: a flagged span"
+        )
+        assert span["tip"][1].startswith(f"Jump: {row.jump:#.3g}")
+        (path,) = span["paths"]
+        assert shapely.LineString(np.fliplr(path)).hausdorff_distance(row.geometry) < 2e-6
+    assert len(drawn["spans"]) - len(flagged) == result.profile["span"].isna().sum()
+
+
+def test_changes_are_named_as_changes():
+    drawn = content(cases.reform().explore())
+    assert drawn["outcome"] == "y, after \N{MINUS SIGN} before"
+    assert drawn["scale"]["title"].startswith("Change in the jump")
 
 
 def test_thinning_is_declared(monkeypatch):
@@ -79,7 +92,7 @@ def test_a_line_has_no_regions_and_an_average_no_signs():
     result = geord.average_effect(sales.geord.locate(border), "log_price", line, **QUICK)
     drawn = content(result.explore())
     assert [side["rings"] for side in drawn["sides"]] == [[], []]
-    assert "cross-fits" not in str(drawn["stretches"])
+    assert "cross-fits" not in str(drawn["spans"])
 
 
 def test_results_that_are_not_on_the_earth_are_refused():
@@ -100,5 +113,5 @@ def test_the_stretches_of_a_very_short_border_have_two_ends():
     data = common.points(xy + common.ORIGIN, common.UTM, y=np.arange(1500) % 7)
     sides = common.on_map(shapely.box([-12, 0], 0, [0, 12], 12))
     result = geord.outcome_test(data, "y", geord.Border(*sides, crs=common.UTM), **QUICK)
-    tips = [stretch["tip"][0].split() for stretch in content(result.explore())["stretches"]]
+    tips = [stretch["tip"][0].split()[:4] for stretch in content(result.explore())["spans"]]
     assert all(float(start) < float(end) for start, _, end, _ in tips)

@@ -28,16 +28,17 @@ function (map, [regions, points, border], content) {
     return tip(value === undefined ? lines : [...lines, content.outcome + ": " + value]);
   });
 
-  const width = stretch => stretch.clear ? 9 : 4;
-  for (const stretch of content.stretches.filter(stretch => stretch.colour)) {
-    L.polyline(stretch.path, {renderer, interactive: false, color: "#222",
-      weight: width(stretch) + 2}).addTo(border);
-  }
-  for (const stretch of content.stretches) {
-    const look = stretch.colour ? {color: stretch.colour, weight: width(stretch)}
+  // Thin lines go first. Each has a casing of its own, which shows where its span ends.
+  for (const span of [...content.spans].sort((a, b) => a.flagged - b.flagged)) {
+    const weight = span.flagged ? 9 : 4;
+    if (span.colour) {
+      L.polyline(span.paths, {renderer, interactive: false, color: span.flagged ? "#222" : "#666",
+        weight: weight + 2}).addTo(border);
+    }
+    const look = span.colour ? {color: span.colour, weight}
       : {color: "#222", weight: 2, dashArray: "1 5"};
-    L.polyline(stretch.path, {renderer, ...look})
-      .bindTooltip(() => tip(stretch.tip), {sticky: true}).addTo(border);
+    L.polyline(span.paths, {renderer, ...look})
+      .bindTooltip(() => tip(span.tip), {sticky: true}).addTo(border);
   }
 
   const legend = L.control({position: "bottomright"});
@@ -55,7 +56,8 @@ function (map, [regions, points, border], content) {
       + content.scale.colours.join() + ")");
     const ticks = add(box, "", "display: flex; justify-content: space-between; margin-bottom: 6px");
     content.scale.ticks.forEach(tick => add(ticks, tick));
-    key("Band excludes zero", "height: 9px; background: #777");
+    add(box, content.scale.fading, "margin-bottom: 6px");
+    key("Flagged span", "height: 9px; background: #777");
     key("Band includes zero", "height: 4px; background: #777");
     key("Too little data", "border-top: 2px dotted #222");
     for (const side of content.sides) {

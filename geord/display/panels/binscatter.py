@@ -46,7 +46,10 @@ def binned(data: PlotData, bandwidth: tuple[float, float], *, aligned: bool) -> 
     placed = data.rows
     depth = np.abs(placed.distance)
     reach = float(min(_REACH * max(bandwidth), depth.max()))
-    kept = np.flatnonzero(depth <= reach)
+    known = np.full(len(depth), True) if data.values is None else ~np.isnan(data.values)
+    # Changes are known for every row only as far as the bandwidth.
+    reach = float(depth[~known].min(initial=reach))
+    kept = np.flatnonzero(known & (depth <= reach))
     home = data.stretches.index(placed.nearest[kept], placed.along[kept])
     rows = _Mass(depth[kept], data.weights[kept], placed.treated[kept].astype(float), home)
     values = None if data.values is None else data.values[kept]

@@ -10,14 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator
 
 from geord._utils.typing import Floats
 from geord._utils.units import Ruler
 from geord.display import map_elements, style
-from geord.display.map_elements import breaks, colour_limit, marks, thin
+from geord.display.local_jumps import FADING, Steps, jump_label, shades, steps
+from geord.display.map_elements import joined, marks, thin
+from geord.display.panels.patch_map import draw_patches
 from geord.display.plot_data import PlotData
-from geord.geometry.cutoffs.boundary import CutoffBoundary
 from geord.geometry.linear_referencing import LineBoundary
 
 if TYPE_CHECKING:
@@ -28,27 +30,36 @@ _THICK, _THIN = 5.2, 2.0
 _NO_EVIDENCE: dict[str, Any] = {"color": style.INK, "linewidth": 0.9, "linestyle": (0, (1, 1.4))}
 
 
-def jump_label(result: Result) -> str:
-    """What the local jumps are jumps in."""
-    if result.outcome is None:
-        return f"Jump in {result.plot_data.density_unit}"
-    return f"Jump in {style.shorten(result.outcome)}"
-
-
 def map_shape(data: PlotData) -> float:
     """The map's height over its width."""
     if data.rules:
-        return 1.1 if data.stretches.start is not None else 0.06 * len(data.rules) + 0.1
+        return 1.1 if data.stretches.start is not None else 0.08 * len(data.rules) + 0.1
     width, height = np.ptp(_view(data, data.lines()), axis=0)
     return float(height / width)
 
 
 def draw_map(result: Result, ax: Axes) -> None:
     """Draw the regions, the points, and the border coloured by its jump."""
-    data, boundary = result.plot_data, result.plot_data.boundary
+    data, found = result.plot_data, steps(result.plot_data)
+    shade, limit = shades(found)
+    colours = ScalarMappable(Normalize(-limit, limit), style.DIVERGING)
     if data.stretches.start is None:
-        _draw_patches(data, ax)
-        return
+        keys, columns = draw_patches(data, ax, found, shade, colours), 3
+    else:
+        keys = _draw_plane(result, ax, found, shade, colours)
+        columns = 2 if map_shape(data) < 0.8 else 1
+    flagged = found.jump[found.flagged]
+    beyond = int((flagged < -limit).any()) + 2 * int((flagged > limit).any())
+    name = f"{style.two_lines(jump_label(result), 30)}\n(treated \N{MINUS SIGN} control)"
+    _colour_bar(ax, colours, name, ("neither", "min", "max", "both")[beyond])
+    style.legend(ax, keys, columns)
+
+
+def _draw_plane(
+    result: Result, ax: Axes, found: Steps, shade: Floats, colours: ScalarMappable
+) -> list[Any]:
+    """Draw a map in two dimensions, and return its legend's entries."""
+    data, boundary = result.plot_data, result.plot_data.boundary
     lines = data.lines()
     along, places = marks(data.stretches, lines)
     regions = boundary.polygons()
@@ -67,11 +78,10 @@ def draw_map(result: Result, ax: Axes) -> None:
         pairs = zip(style.side_names(data.side_names), style.SIDE_INK, strict=True)
         sides = [Line2D([], [], ls="", marker="o", ms=4, c=ink, label=name) for name, ink in pairs]
     points = _draw_points(result, ax, scale, view)
-    kinds = _draw_jumps(result, ax, lines)
+    kinds = _draw_jumps(data, ax, lines, found, shade, colours)
     ruler = Ruler.of(data.units, data.stretches.size.sum())
-    map_elements.mark(ax, shapely.multilinestrings(lines), along, places * scale, ruler)
-    wide = map_shape(data) < 0.8
-    style.legend(ax, [*sides, points, *kinds], 2 if wide else 1)
+    map_elements.mark(ax, shapely.multilinestrings(joined(lines)), along, places * scale, ruler)
+    return [*sides, points, *kinds]
 
 
 def _view(data: PlotData, lines: np.ndarray) -> Floats:
@@ -104,49 +114,44 @@ def _draw_points(result: Result, ax: Axes, scale: Floats, view: Floats) -> Line2
     return Line2D([], [], ls="", marker="o", ms=2.5, mew=0, color=style.SIDE_INK[1], label=name)
 
 
-def _draw_jumps(result: Result, ax: Axes, lines: np.ndarray) -> list[Line2D]:
-    """Draw the stretches and their colour bar, and return a legend entry for each kind."""
-    data = result.plot_data
-    jump, evidence = data.local.jump * data.unit, data.local.evidence
-    clear = np.abs(data.local.jump) > data.local.margin
-    limit = colour_limit(data)
-    colours: dict[str, Any] = {"cmap": style.DIVERGING, "norm": Normalize(-limit, limit)}
-    keys: list[Line2D] = []
+def _draw_jumps(
+    data: PlotData,
+    ax: Axes,
+    lines: np.ndarray,
+    found: Steps,
+    shade: Floats,
+    colours: ScalarMappable,
+) -> list[Line2D]:
+    """Draw one line for each local estimate, and return a legend entry for each kind."""
+    runs = [joined(lines[a : b + 1]) for a, b in zip(found.first, found.last, strict=True)]
     kinds = (
-        (evidence & ~clear, _THIN, "Band includes zero"),
-        (clear, _THICK, "Band excludes zero"),
+        (~found.flagged, _THIN, "#777777", "Stretch whose band includes zero"),
+        (found.flagged, _THICK, style.INK, "Flagged span, with its mean jump"),
     )
-    for order, (kind, width, name) in enumerate(kinds, start=3):
+    keys: list[Line2D] = []
+    for order, (kind, width, casing, name) in enumerate(kinds, start=3):
         if kind.any():
+            own = [runs[step] for step in np.flatnonzero(kind)]
+            pieces, values = np.concatenate(own), np.repeat(shade[kind], list(map(len, own)))
             # A dark casing keeps the pale middle of the scale visible.
-            casing = style.INK if width == _THICK else "#555555"
-            map_elements.stroke(ax, _joined(lines[kind]), color=casing, lw=width + 1, zorder=order)
-            map_elements.stroke(
-                ax, _overlapping(lines, kind), array=jump[kind], lw=width, zorder=order, **colours
-            ).set_gid("jumps")
+            map_elements.stroke(ax, joined(pieces), color=casing, lw=width + 1, zorder=order)
+            look = {"array": values, "cmap": colours.cmap, "norm": colours.norm, "gid": "jumps"}
+            map_elements.stroke(ax, pieces, lw=width, zorder=order, **look)
+            _mark_ends(ax, pieces, color=casing, ms=width + 2.5, zorder=order)
             keys.insert(0, Line2D([], [], color=style.GREY, lw=width, label=name))
             keys[0].set_solid_capstyle("butt")
-    if not evidence.all():
-        map_elements.stroke(ax, _joined(lines[~evidence]), zorder=2, **_NO_EVIDENCE)
+    if not data.local.evidence.all():
+        map_elements.stroke(ax, joined(lines[~data.local.evidence]), zorder=2, **_NO_EVIDENCE)
         keys.append(Line2D([], [], label="Too little data", **_NO_EVIDENCE))
-    beyond = int(np.nanmin(jump) < -limit) + 2 * int(np.nanmax(jump) > limit)
-    name = f"{style.two_lines(jump_label(result), 34)}\n(treated \N{MINUS SIGN} control)"
-    _colour_bar(ax, ScalarMappable(**colours), name, ("neither", "min", "max", "both")[beyond])
-    return keys
+    return [*keys, Line2D([], [], ls="", label=FADING)]
 
 
-def _joined(lines: np.ndarray) -> np.ndarray:
-    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines), directed=True))
-
-
-def _overlapping(lines: np.ndarray, kind: np.ndarray) -> list[shapely.LineString]:
-    """The stretches in `kind`, each run on into the next so that no seam opens at a bend."""
-    continued = np.append(kind[1:] & ~breaks(lines), False)
-    pieces = map_elements.vertices(lines)
-    for i in np.flatnonzero(kind & continued):
-        ahead = pieces[i + 1]
-        pieces[i] = np.vstack([pieces[i], ahead[1:-1], ahead[-2:].mean(axis=0)])
-    return [shapely.LineString(pieces[i]) for i in np.flatnonzero(kind)]
+def _mark_ends(ax: Axes, lines: np.ndarray, **look: Any) -> None:
+    """Put a short stroke across both ends of each line."""
+    ends = shapely.line_interpolate_point(lines[:, None], [0, 0.02, 1, 0.98], normalized=True)
+    for end, inside in shapely.get_coordinates(ends).reshape(-1, 2, 2):
+        across = MarkerStyle("_").rotated(rad=-np.arctan2(*(inside - end)))
+        ax.add_artist(Line2D(*end[:, None], marker=across, mew=0.7, snap=False, **look))
 
 
 def _colour_bar(ax: Axes, scale: ScalarMappable, name: str, extend: str = "neither") -> None:
@@ -161,19 +166,3 @@ def _colour_bar(ax: Axes, scale: ScalarMappable, name: str, extend: str = "neith
     home.tick_params(labelsize="x-small", length=2, width=0.5)
     home.yaxis.get_offset_text().set(fontsize="x-small", ha="left")
     home.spines["outline"].set_linewidth(0.5)
-
-
-def _draw_patches(data: PlotData, ax: Axes) -> None:
-    """No flat map is true to three or more scores, so show where each patch lies in every one."""
-    boundary, rules = data.boundary, data.rules
-    assert isinstance(boundary, CutoffBoundary)
-    offsets = np.abs(data.stretches.centre - boundary.cutoff).T
-    face = boundary.faces(data.stretches)
-    edges = np.arange(len(face) + 1) - 0.5, np.arange(len(rules) + 1) - 0.5
-    mesh = ax.pcolormesh(*edges, offsets, cmap="Greys", vmin=0, vmax=1.15 * offsets.max())
-    ax.plot(np.arange(len(face)), face, "o", ms=2, mew=0, color=style.SIDE_INK[0])
-    style.label(ax, "Row of the profile (a dot marks the cutoff that it lies on)", "")
-    names = [f"{style.shorten(name, 18)} {op} {cut:,.6g}" for name, (op, cut) in rules.items()]
-    ax.set_yticks(range(len(rules)), names, **style.PLAIN)
-    ax.set_ylim(len(rules) - 0.5, -0.5)
-    _colour_bar(ax, mesh, Ruler.of(data.units, 1).title("Distance from\nthe cutoff"))
