@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 _DOT: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3.4, "mew": 0}
 _UNSHADED = "#a4acb4"
 
+# The lines in the binned plots rest on this many rows a side, if the bandwidth holds them.
+_FEWEST_FITTED = 300
+
 
 def draw_rd(result: Result, ax: Axes) -> None:
     """Draw the outcome, its change or the density against signed distance."""
@@ -45,6 +48,21 @@ def _values_name(result: Result) -> str:
     return f"{name}, after \N{MINUS SIGN} before" if result.settings.get("difference") else name
 
 
+def _fitted_width(result: Result) -> tuple[float, float]:
+    """How far from the border the straight lines are fitted, on each side.
+
+    The default bandwidth is wide, because the estimate's weights fall off within it. A straight
+    line over all of it would show curvature as a gap.
+    """
+    if result.method == "paper" or result.settings["bandwidth"] is not None:
+        return result.bandwidth
+    rows, bandwidth = result.plot_data.rows, result.bandwidth[0]
+    sides = (np.sort(np.abs(rows.distance[rows.treated == side])) for side in (True, False))
+    enough = max(depths[:_FEWEST_FITTED].max(initial=0) for depths in sides)
+    width = float(np.clip(enough, bandwidth / 3, bandwidth))
+    return width, width
+
+
 def _draw_bins(
     result: Result,
     ax: Axes,
@@ -55,7 +73,7 @@ def _draw_bins(
     aligned: bool,
 ) -> None:
     data = result.plot_data
-    sides = binned(data, result.bandwidth, aligned=aligned)
+    sides = binned(data, _fitted_width(result), aligned=aligned)
     reach = 1.08 * max(side.distance.max(initial=0) or side.bandwidth for side in sides)
     ruler = Ruler.of(data.units, 2 * reach)
     for side, sign, text, colour in zip(sides, (1, -1), names, colours, strict=True):
@@ -105,7 +123,7 @@ def draw_null(result: Result, ax: Axes) -> None:
     lines = [f"p = {result.pvalue:.3g}" + (", combining" if parts else "")]
     lines += [f"   {pvalue:.3g} for {part}" for part, pvalue in parts]
     # The text has the top of the axes to itself, and the observed value's label lies under it.
-    top = 0.97 - 0.085 * len(lines)
+    top = 0.97 - 0.1 * len(lines)
     ax.axvline(observed, ymax=top, color=style.INK, lw=1.3, gid="observed")
     ax.margins(x=0.07, y=0)
     ax.set_ylim(0, ax.get_ylim()[1] / (top - 0.1))

@@ -47,7 +47,13 @@ def draw_profile(result: Result, ax: Axes) -> None:
         if kind.any():
             left, right, jump = start[found.first[kind]], end[found.last[kind]], found.jump[kind]
             tint = style.BAND if colour == style.INK else to_rgba(colour, 0.25)
-            box = {"align": "edge", "fc": tint, "ec": "white", "lw": 0.4, "gid": "band"}
+            box: dict[str, Any] = {
+                "align": "edge",
+                "fc": tint,
+                "ec": "white",
+                "lw": 0.4,
+                "gid": "band",
+            }
             ax.bar(left, 2 * margin[kind], right - left, jump - margin[kind], **box)
             ax.hlines(jump, left, right, colour, lw=width, gid="profile", zorder=3)
             keys.append(Line2D([], [], color=colour, lw=width, label=name))
