@@ -39,7 +39,7 @@ class Resolution(NamedTuple):
 def resolution(places: int, thinnest: int, strata: int = 1) -> Resolution:
     """For so many `places`, of which the `thinnest` side of any stratum has that many."""
     sites = int(min(150 * places**0.135 * strata**0.5, _MOST_SITES) / strata)
-    stretches = min(1.5 * thinnest**0.5, thinnest / _PLACES_PER_STRETCH, sites / _SITES_PER_STRETCH)
+    stretches = min(2 * thinnest**0.5, thinnest / _PLACES_PER_STRETCH, sites / _SITES_PER_STRETCH)
     return Resolution(sites, int(np.clip(stretches, 1, _MOST_STRETCHES)))
 
 
