@@ -30,7 +30,7 @@ from geord.methods.options import Settings
 # How much each statistic counts in the p-value: the absolute jump, its estimate (which only comes
 # along for the interval), the mean jump and the scan. An outcome's scan has jumps of many lengths
 # to find. A real density has short jumps everywhere, so its test leans on the absolute jump.
-_OUTCOME_WEIGHTS, _DENSITY_WEIGHTS = np.array([1.2, 0, 1, 3]), np.array([4, 0, 0.5, 1.5])
+_OUTCOME_WEIGHTS, _DENSITY_WEIGHTS = np.array([1, 0, 1.5, 3]), np.array([4, 0, 0.5, 1.5])
 
 
 def jump_anywhere(
