@@ -50,7 +50,7 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, bool]:
     text, guessed = to_text(data, source, encoding)
     # DOS ends a file with Ctrl-Z; joining files leaves their byte-order marks inside.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
-    if 0 < text.count("\x00") < len(text) / 1000 + 2:
+    if "\x00" in text and text.count("\x00") < len(text) / 1000 + 2:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(f"Line {line} of {source} holds a NUL byte, a sign of damage. Remove it.")
     if "\x00" in text:

@@ -170,8 +170,10 @@ def plain_numbers(cells: Any, decimal: str = ".") -> Floats | None:
             return None
         cells = pc.replace_substring(cells, ",", ".")
     missing = pc.is_in(cells, pa.array(["", "NA", "."], cells.type))
+    if pc.any(missing).as_py():
+        cells = pc.if_else(missing, None, cells)
     try:
-        return np.array(pc.cast(pc.if_else(missing, None, cells), pa.float64()))
+        return np.array(pc.cast(cells, pa.float64()))
     except pa.ArrowInvalid:
         return None
 

@@ -35,8 +35,8 @@ def read_delimited(
     # A polygon written as WKT easily exceeds the csv module's default limit.
     csv.field_size_limit(2**31 - 1)
     delimiter, header, last = _find_header(text, wanted)
-    parts = text.split("\n", last)
-    body = parts[last] if len(parts) > last else ""
+    body = "".join(text.split("\n", last)[last:])
+    del text
     cells = _regular_rows(body, delimiter, header, last + 1, source)
     if cells is None:
         # Without a header that names coordinates, the caller's error is the useful one.
@@ -103,7 +103,7 @@ def _regular_rows(
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
-                newlines_in_values=True,
+                newlines_in_values='"' in body,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -122,7 +122,8 @@ def _regular_rows(
     ended = body.endswith("\n") or lines[-1] not in data
     _check_widths(data, header, source, padded=True, ended=ended, usual=width)
     cells = cells.set_axis(lines.delete([line - start for line in odd]))
-    return pd.concat([cells, _padded(rows, width).set_axis(names, axis=1)]).sort_index()
+    cells = pd.concat([cells, _padded(rows, width).set_axis(names, axis=1)])
+    return cells if cells.index.is_monotonic_increasing else cells.sort_index()
 
 
 def _any_rows(

@@ -25,6 +25,8 @@ _USUAL_NAMES = {
     "y": _AXIS.format("(?:y|northing)"),
     "wkt": r"e?wk[tb]|(?:the|e?wk[tb])?geom(?:etry)?(?:e?wk[tb])?",
 }
+_ANY_NAME = re.compile("|".join(f"(?P<{axis}>{rule})" for axis, rule in _USUAL_NAMES.items()))
+_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,8 @@ def position_of(name: str, header: Sequence[str], source: str, hint: str = "") -
 
 def axis_of(name: str) -> str | None:
     """What a column's name says it holds: "lon", "lat", "x", "y", "wkt" or nothing."""
-    key = _key(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name[:80]))
-    return next((axis for axis, rule in _USUAL_NAMES.items() if re.fullmatch(rule, key)), None)
+    found = _ANY_NAME.fullmatch(_key(_UNIT.sub("", name[:80])))
+    return found.lastgroup if found else None
 
 
 @lru_cache(maxsize=4096)

@@ -50,7 +50,9 @@ def without_notes(table: Table, coordinates: Sequence[int]) -> Table:
             f"{table.where} {table.cells.index[first]}."
         )
     note[suspects[filled == 0]] = True
-    return replace(table, cells=table.cells[~note]) if note.any() else table
+    kept = len(note) - np.count_nonzero(note)
+    # A slice copies nothing, and most notes are at the foot.
+    return replace(table, cells=table.cells[~note] if note[:kept].any() else table.cells[:kept])
 
 
 def _looks_located(table: Table, position: int, axes: int) -> Bools:
@@ -78,5 +80,7 @@ def _totals(table: Table, passable: Bools) -> Bools:
 
 
 def _grid(table: Table, rows: np.ndarray) -> np.ndarray:
-    part = replace(table, cells=table.cells.iloc[rows])
+    # Arrow joins all of a column's chunks to take rows, so first cut to where these lie.
+    start, stop = (rows.min(), rows.max() + 1) if len(rows) else (0, 0)
+    part = replace(table, cells=table.cells.iloc[start:stop].iloc[rows - start])
     return np.column_stack([part.text(p).to_numpy(dtype=object) for p in range(len(table.header))])

@@ -11,6 +11,7 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+import pyarrow as pa
 
 from geord.errors import InputError
 from geord.geometry.crs import as_crs, settle_crs
@@ -88,11 +89,10 @@ def read_points(
     for name in (*covariates, *labels):
         if name not in columns:
             columns[name] = table.labels(table.find(name))
-    return _frame(table, columns, geometry, given)
-
-
-def _frame(table: Table, columns: dict[str, Any], geometry: Any, crs: Any) -> gpd.GeoDataFrame:
     frame = pd.DataFrame(columns, index=table.cells.index, copy=False)
+    # Arrow would keep the memory of the table's text, which the analysis has more use for.
+    del table
+    pa.default_memory_pool().release_unused()
     name = free_name(frame, "geometry")
-    frame[name] = gpd.array.GeometryArray(geometry, crs=crs)
+    frame[name] = gpd.array.GeometryArray(geometry, crs=given)
     return gpd.GeoDataFrame(frame, geometry=name, copy=False)
