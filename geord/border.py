@@ -35,9 +35,11 @@ class Border:
 
     Parameters
     ----------
-    treated, control : shapely geometry, GeoSeries or GeoDataFrame
-        The two regions. Several rows are dissolved into one, and invalid rings are repaired.
-    crs : optional
+    treated : shapely geometry, GeoSeries or GeoDataFrame
+        The treated region. Several rows are dissolved into one, and invalid rings are repaired.
+    control : shapely geometry, GeoSeries or GeoDataFrame, optional
+        The control region, in any CRS. It may be left out if `study_area` is given.
+    crs : pyproj.CRS, str or int, optional
         The CRS of geometry that has none. Bare shapely geometry without it lies on a plain
         Cartesian plane, in its own units.
     tolerance : float, optional
@@ -46,9 +48,18 @@ class Border:
     study_area : shapely geometry, GeoSeries or GeoDataFrame, optional
         Cuts both regions. Without `control`, the rest of it is the control region.
 
+    Raises
+    ------
+    NoBorderError
+        If the regions share no edge.
+
     See Also
     --------
-    from_file, from_frame, from_line
+    Border.from_file : The border between districts named in a file.
+    Border.from_frame : The same, for districts in a GeoDataFrame.
+    Border.from_line : A border from its line alone.
+    Thresholds : A border drawn by cutoffs on scores.
+    locate : Each point's side of the border, and its distance.
 
     Examples
     --------
@@ -104,14 +115,52 @@ class Border:
 
         Parameters
         ----------
-        path
-            A local shapefile (zipped or not), GeoPackage, GeoJSON or GeoParquet file.
-        by, treated, control, crs, tolerance, study_area
-            As in `from_frame`.
-        layer
+        path : str or path-like
+            A local shapefile, GeoPackage, GeoJSON, FlatGeobuf or GeoParquet file, which may be
+            zipped or compressed. Of its columns, only `by` is read.
+        by : str
+            The column that names the districts.
+        treated : str, int or list of them
+            The treated districts, as values of that column. Case, accents, spacing and leading
+            zeros matter only where they tell two districts apart.
+        control : str, int or list of them, optional
+            The control districts. The default is all the other rows.
+        layer : str or int, optional
             The layer to read, if the file has several of polygons.
-        encoding
-            The encoding of a shapefile's text, if it is neither declared, UTF-8 nor Latin-1.
+        crs : pyproj.CRS, str or int, optional
+            The CRS of districts that have none.
+        tolerance : float, optional
+            Outlines this close, in metres, count as meeting. The default is 1 m.
+        encoding : str, optional
+            The encoding of the file's text, if it is neither declared, UTF-8 nor Latin-1.
+        study_area : shapely geometry, GeoSeries or GeoDataFrame, optional
+            Cuts both regions. If every district is treated, the rest of it is the control region.
+
+        Returns
+        -------
+        Border
+            The edge that the treated and control districts share.
+
+        Raises
+        ------
+        NotFoundError
+            If there is no such column or district. The message suggests the closest name.
+        NoBorderError
+            If the districts share no edge. The message names the treated ones' neighbours.
+
+        See Also
+        --------
+        Border.from_frame : The same, for districts already in memory.
+
+        Examples
+        --------
+        >>> import tempfile, geord
+        >>> _, towns = geord.datasets.synthetic_towns(10)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     towns.to_file(f"{folder}/towns.gpkg")
+        ...     border = Border.from_file(f"{folder}/towns.gpkg", by="name", treated="Eastmere")
+        >>> round(border.length / 1000, 1)
+        6.9
         """
         with recording() as notes:
             districts = read_districts(path, [by], layer=layer, crs=crs, encoding=encoding)
@@ -142,15 +191,38 @@ class Border:
 
         Parameters
         ----------
-        districts
+        districts : GeoDataFrame
             Polygons, with one or more rows for each district.
-        by
+        by : str
             The column that names the districts.
-        treated, control
-            A value of that column, or a list of them. Case, accents and leading zeros matter
-            only where they tell two districts apart. `control` defaults to all the other rows.
-        crs, tolerance, study_area
-            As in `Border`.
+        treated : str, int or list of them
+            The treated districts, as values of that column. Case, accents, spacing and leading
+            zeros matter only where they tell two districts apart.
+        control : str, int or list of them, optional
+            The control districts. The default is all the other rows.
+        crs : pyproj.CRS, str or int, optional
+            The CRS of districts that have none.
+        tolerance : float, optional
+            Outlines this close, in metres, count as meeting. The default is 1 m.
+        study_area : shapely geometry, GeoSeries or GeoDataFrame, optional
+            Cuts both regions. If every district is treated, the rest of it is the control region.
+
+        Returns
+        -------
+        Border
+            The edge that the treated and control districts share.
+
+        Raises
+        ------
+        NotFoundError
+            If there is no such column or district. The message suggests the closest name.
+        NoBorderError
+            If the districts share no edge. The message names the treated ones' neighbours.
+
+        See Also
+        --------
+        Border.from_file : The same, for districts in a file.
+        scan : Test every border between the districts.
 
         Examples
         --------
@@ -204,12 +276,21 @@ class Border:
         ----------
         line : shapely geometry, GeoSeries or GeoDataFrame
             The line, whole or in pieces of any order and direction.
-        treated
+        treated : str
             The name of the points' column that is true (or 1) for treated rows.
-        crs
-            As in `Border`.
-        tolerance
+        crs : pyproj.CRS, str or int, optional
+            The CRS of a line that has none. Bare shapely geometry without it lies on a plane.
+        tolerance : float, optional
             Pieces whose ends are this close, in metres, are joined. The default is 1 m.
+
+        Returns
+        -------
+        Border
+            A border whose `treated` and `control` regions are None.
+
+        See Also
+        --------
+        Border : A border from two regions, which decide each point's side themselves.
 
         Examples
         --------
@@ -237,31 +318,134 @@ class Border:
 
     @property
     def line(self) -> shapely.LineString | shapely.MultiLineString:
-        """The border in the working CRS, in the order and direction that `along` follows."""
+        """The border as a line in the working CRS.
+
+        Returns
+        -------
+        LineString or MultiLineString
+            Its pieces are in the order and direction that the column ``along`` of `locate` follows.
+
+        See Also
+        --------
+        Border.crs : The CRS of its coordinates.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> Border(box(0, 0, 4, 1), box(0, -2, 4, 0)).line
+        <LINESTRING (0 0, 4 0)>
+        """
         return self.boundary.line
 
     @property
     def length(self) -> float:
-        """Its length in metres, or in the plane's own units."""
+        """The length of the border.
+
+        Returns
+        -------
+        float
+            In metres, or in the plane's own units. Breaks between pieces do not count.
+
+        See Also
+        --------
+        Border.line : The line that is measured.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> Border(box(0, 0, 4, 1), box(0, -2, 4, 0)).length
+        4.0
+        """
         return self.boundary.size
 
     @property
     def crs(self) -> CRS | None:
-        """The working CRS, in metres; None on the plane."""
+        """The working CRS, in which distances are measured.
+
+        Returns
+        -------
+        pyproj.CRS or None
+            The districts' own CRS, if it is in metres and true to 0.1% along the border, and
+            otherwise a stereographic projection centred on the border. None on the plane.
+
+        See Also
+        --------
+        Border.line : The border in this CRS.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> west, east = box(499e3, 0, 500e3, 2e3), box(500e3, 0, 501e3, 2e3)
+        >>> Border(west, east, crs=32617).crs.name
+        'WGS 84 / UTM zone 17N'
+        """
         return self.edge.crs
 
     @property
     def treated(self) -> shapely.Polygon | shapely.MultiPolygon | None:
-        """The treated region in the working CRS, less any overlap; None if made from a line."""
+        """The treated region in the working CRS.
+
+        Returns
+        -------
+        Polygon, MultiPolygon or None
+            The region less any overlap with the control region. None for a border from a line.
+
+        See Also
+        --------
+        Border.control : The other side.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> Border(box(0, 0, 4, 1), box(0, -2, 4, 0)).treated.area
+        4.0
+        """
         return self.edge.sides[0].polygon if self.edge.sides else None
 
     @property
     def control(self) -> shapely.Polygon | shapely.MultiPolygon | None:
-        """The control region in the working CRS, less any overlap; None if made from a line."""
+        """The control region in the working CRS.
+
+        Returns
+        -------
+        Polygon, MultiPolygon or None
+            The region less any overlap with the treated region. None for a border from a line.
+
+        See Also
+        --------
+        Border.treated : The other side.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> Border(box(0, 0, 4, 1), box(0, -2, 4, 0)).control.area
+        8.0
+        """
         return self.edge.sides[1].polygon if self.edge.sides else None
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the border and its two sides, and return the axes."""
+        """Draw the border and its two sides.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The map, in the working CRS.
+
+        See Also
+        --------
+        Result.plot : A map of the jumps along the border.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from shapely import box
+        >>> ax = Border(box(0, 0, 4, 1), box(0, -2, 4, 0)).plot(Figure().subplots())
+        """
         from geord.display.border_map import plot_border
 
         return plot_border(self, ax=ax)

@@ -17,16 +17,40 @@ COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": oper
 class Thresholds:
     """A treatment rule on two or more scores, to use wherever a `Border` is.
 
+    The border is the edge of the set of scores that are treated [1]_. The data are then a plain
+    DataFrame with a column for each score.
+
     Parameters
     ----------
-    rules
-        For each score's column, a comparison ("<", "<=", ">" or ">=") and a cutoff.
-    combine
+    rules : dict
+        For the column of each of 2 to 8 scores, a comparison ("<", "<=", ">" or ">=") and a cutoff.
+    combine : {"all", "any"}, default "all"
         Whether a row is treated when it meets "all" of the rules or "any" of them.
-    scale
+    scale : float or dict, optional
         What each score is divided by before distances are taken: one number for all, or one
         for each column by name. By default, its standard deviation. Distances and `bandwidth=`
         are in these units.
+
+    Attributes
+    ----------
+    rules : dict
+        Each score's comparison and cutoff.
+    combine : str
+        "all" or "any".
+    scale : dict
+        The divisors that were given, by score.
+
+    See Also
+    --------
+    Border : A border between regions on a map.
+    locate : Each row's side of the cutoffs, and its distance.
+    outcome_test : Test for a jump in an outcome at the cutoffs.
+
+    References
+    ----------
+    .. [1] Papay, J. P., Willett, J. B. and Murnane, R. J. (2011). Extending the
+       regression-discontinuity approach to multiple assignment variables. Journal of
+       Econometrics, 161(2), 203-207.
 
     Examples
     --------
@@ -60,7 +84,22 @@ class Thresholds:
         return f"Thresholds({self.describe()})"
 
     def describe(self) -> str:
-        """The rule in words."""
+        """Put the rule in words.
+
+        Returns
+        -------
+        str
+            The comparisons, joined by "and" or "or".
+
+        See Also
+        --------
+        Result.summary : A result in words.
+
+        Examples
+        --------
+        >>> Thresholds({"maths": ("<", 60), "reading": ("<", 50)}, combine="any").describe()
+        'maths < 60 or reading < 50'
+        """
         joint = " and " if self.combine == "all" else " or "
         return joint.join(f"{name} {op} {cut:.12g}" for name, (op, cut) in self.rules.items())
 

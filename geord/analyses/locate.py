@@ -64,7 +64,8 @@ def locate(
 
     See Also
     --------
-    Border, Thresholds : The two kinds of border.
+    Border : A border between regions on a map.
+    Thresholds : A border drawn by cutoffs on scores.
     outcome_test : Test for a jump in an outcome at the border.
 
     References
