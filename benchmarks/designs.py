@@ -102,7 +102,7 @@ def source(place: str) -> tuple[np.ndarray, pd.DataFrame]:
     xy = table[axes].to_numpy()
     if crs != metres:
         xy = coordinates(frame(xy, crs).to_crs(metres))
-    return xy, table.filter(["TLA", "yrbuilt"]).assign(value=table[outcome])
+    return xy, table.filter(["TLA", "yrbuilt", "syear"]).assign(value=table[outcome])
 
 
 def placebo(

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import shapely
 from scipy.spatial import cKDTree
 
@@ -67,6 +68,15 @@ def rddensity_distance(draw: Draw) -> bool:
 
     with _silenced():
         return _rejects(rddensity(_signed_distance(draw), bino_flag=False).test["p_jk"])
+
+
+def rdhte_by_group(y: pd.Series, distance: np.ndarray, group: pd.Series) -> tuple[np.ndarray, ...]:
+    """Each group's jump, and whether its robust 95% interval excludes zero."""
+    from rdhte import rdhte
+
+    with _silenced():
+        fit = rdhte(y.to_numpy(), distance, covs_hte=pd.Categorical(group))
+    return np.ravel(fit.Estimate), np.ravel(fit.pv_rb) <= 0.05
 
 
 def _rejects(pvalue: float) -> bool:

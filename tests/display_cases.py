@@ -41,8 +41,7 @@ def reform():
 
 def departures():
     """The towns' jumps average zero, so they serve as their own departures from the average."""
-    settings = {**towns_result().settings, "average_jump": (0.012, 0.034)}
-    return replace(towns_result(), analysis="constant_effect_test", settings=settings)
+    return replace(towns_result(), analysis="constant_effect_test", average_jump=(0.012, 0.034))
 
 
 @cache

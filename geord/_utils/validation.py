@@ -26,6 +26,13 @@ def check_length(name: str, value: Any, *, zero: bool = False) -> float:
     return float(value)
 
 
+def check_level(level: Any) -> float:
+    """Return a confidence level, or refuse it."""
+    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+        raise InputError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
+    return float(level)
+
+
 def check_tolerance(value: Any) -> float | None:
     """Return `tolerance=` as a length if it was given, or refuse it."""
     if value is None:

@@ -118,8 +118,14 @@ def facts(result: Result) -> list[tuple[str, str]]:
 
 def text_summary(result: Result) -> str:
     """The summary for a terminal."""
-    lines = [title(result), *textwrap.wrap(verdict(result), _WIDTH), ""]
-    for label, value in [*facts(result), *(("Warning", text) for text in result.warnings)]:
+    warnings = [("Warning", text) for text in result.warnings]
+    return laid_out(title(result), verdict(result), [*facts(result), *warnings])
+
+
+def laid_out(question: str, answer: str, labelled: list[tuple[str, str]]) -> str:
+    """A question and its answer above some labelled lines, wrapped for a terminal."""
+    lines = [question, *textwrap.wrap(answer, _WIDTH), ""]
+    for label, value in labelled:
         lines += textwrap.wrap(
             value,
             _WIDTH,
@@ -190,7 +196,7 @@ def _estimate_lines(result: Result) -> list[tuple[str, str]]:
         lines.append((f"With {wording(result).null}", chance))
     if result.outcome is None:
         lines.append(("In other units", _in_points(result)))
-    if average := result.settings.get("average_jump"):
+    if average := result.average_jump:
         lines.append((average_name(result), _with_error(average)))
     if result.first_stage is not None:
         first = f"{_with_error(result.first_stage)}, in {result.settings['fuzzy']}"

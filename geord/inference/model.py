@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import helmert
 
 from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Stretches
@@ -114,9 +115,47 @@ def fit_model(data: SiteValues, *, spatial: bool) -> FittedModel:
         contrast = 2.0 * sites.stratum - 1
         steps = steps * contrast[:, None] / 2
     trend.append(steps[:, ~evidence])
-    scale, covariance, regression, bootstrap = fit_terms(
-        data, np.hstack(trend), steps * evidence, spatial=spatial
+    fit = _fit_terms(data, np.hstack(trend), steps * evidence, spatial=spatial)
+    return _with_spans(data, fit, contrast)
+
+
+def fit_groups(data: SiteValues, *, spatial: bool) -> tuple[FittedModel, Floats]:
+    """Fit a jump at each stretch that the strata share, plus a constant for each stratum.
+
+    Returns the model of the shared jumps, and the maps from the innovations to the constants,
+    which sum to zero. So the strata's mean jumps all weight the stretches alike.
+    """
+    sites, evidence = data.sites, data.evidence
+    steps, count = side_steps(sites), len(evidence)
+    tested, untested = (
+        by_stratum(steps[:, kept].sum(axis=1, keepdims=True), sites.stratum)
+        for kept in (evidence, ~evidence)
     )
+    trend = np.hstack([by_stratum(sites.trend, sites.stratum), steps[:, ~evidence], untested])
+    coding = helmert(tested.shape[1]).T
+    fit = _fit_terms(data, trend, np.hstack([steps * evidence, tested @ coding]), spatial=spatial)
+    whole = fit.regression
+    shared = replace(
+        whole,
+        effects=whole.effects[:, :count],
+        scores=whole.scores[:count],
+        jumps=whole.jumps[:count],
+        covariance=whole.covariance[:count, :count],
+    )
+    model = _with_spans(data, fit._replace(regression=shared), np.ones(len(sites)))
+    return model, fit.scale * coding @ whole.jumps[count:]
+
+
+class _Fit(NamedTuple):
+    scale: float
+    covariance: Covariance
+    regression: Regression
+    bootstrap: Bootstrap
+
+
+def _with_spans(data: SiteValues, fit: _Fit, contrast: Floats) -> FittedModel:
+    sites, evidence = data.sites, data.evidence
+    scale, covariance, regression, bootstrap = fit
     first, length = spans_of(data.stretches)
     total = np.append(0, np.cumsum(evidence))
     tested = total[first + length] > total[first]
@@ -144,9 +183,7 @@ def side_steps(sites: Sites) -> Floats:
     return sites.stretches * (sites.treated - 0.5)[:, None]
 
 
-def fit_terms(
-    data: SiteValues, trend: Floats, terms: Floats, *, spatial: bool
-) -> tuple[float, Covariance, Regression, Bootstrap]:
+def _fit_terms(data: SiteValues, trend: Floats, terms: Floats, *, spatial: bool) -> _Fit:
     """The values' scale, and their covariance and regression on any `trend` and jump `terms`."""
     sites = data.sites
     centred = data.values - np.average(data.values, weights=sites.weight)
@@ -172,7 +209,7 @@ def fit_terms(
         raise no_evidence()
     fitted, tails = orthonormal(regression.whiten(free)), data.tails if spatial else 0.0
     bootstrap = Bootstrap(sites, regression.innovations, fitted, tails)
-    return scale, covariance, regression, bootstrap
+    return _Fit(scale, covariance, regression, bootstrap)
 
 
 def no_evidence() -> TooFewDataError:

@@ -35,7 +35,13 @@ def average_jump(
 
         found = with_normal_power(paper_average_effect(sample.design, y, settings))
         return model, found, calibrated.profile_alone(model, settings)
-    return model, *calibrated.mean_jump(model, settings, weights, drift=_drift(model))
+    return model, *calibrated.mean_jump(model, settings, weights, drift=drift(model))
+
+
+def mean_with_error(model: FittedModel) -> tuple[float, float]:
+    """The mean jump and its standard error, as `average_jump` gives them, without any draws."""
+    mean = Studentised((model.worth @ model.regression.jumps)[None], model.bootstrap)
+    return float(mean.estimate[0]), float(np.hypot(mean.std_error[0], drift(model)))
 
 
 def face_averages(model: FittedModel, faces: Ints, count: int, settings: Settings) -> FaceAverages:
@@ -55,7 +61,7 @@ def face_averages(model: FittedModel, faces: Ints, count: int, settings: Setting
             continue
         mean = Studentised(contrast / (shares @ (1 / model.unit)), model.bootstrap)
         alone = replace(model, span_shares=shares, worth=model.unit * shares[0])
-        error = np.hypot(mean.std_error[0], 0 if model.sites.places is None else _drift(alone))
+        error = np.hypot(mean.std_error[0], 0 if model.sites.places is None else drift(alone))
         jump, null = mean.estimate[0], error * np.abs(mean(draws)[0])
         found[:, face] = jump, error, critical_value(null, 1 - LEVEL), rank_pvalue(abs(jump), null)
     return FaceAverages(*found)
@@ -71,7 +77,7 @@ def site_weights(model: FittedModel) -> Floats:
     return model.regression.weights(model.worth @ model.regression.jumps) / model.scale
 
 
-def _drift(model: FittedModel) -> float:
+def drift(model: FittedModel) -> float:
     """How far the mean jump moves with where the rows happened to fall, if the jump varies.
 
     A stretch's weight is its precision, which has a relative variance of about one over the

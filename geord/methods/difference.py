@@ -18,7 +18,7 @@ def panel_changes(design: Design, y: Floats, bandwidth: float) -> SiteValues | N
     change = _against_own_place(design, y)
     if np.isnan(change).any():
         return None
-    after, place = design.stratum == 1, design.location
+    after, place = np.asarray(design.stratum == 1), design.location
     data = outcome_values(replace(design.take(after), stratum=None), change[after], bandwidth)
     site = np.empty(place.max() + 1, np.int64)
     site[place[after]] = data.member

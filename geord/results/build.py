@@ -74,7 +74,7 @@ def build_result(
         n_control=int((~design.treated).sum()),
         n_near=(int((near & design.treated).sum()), int((near & ~design.treated).sum())),
         n_clusters=None if design.cluster is None else len(np.unique(design.cluster[near])),
-        control_mean=_control_mean(sample, near),
+        control_mean=control_mean(sample, near),
         left_out=dict(sample.placement.left_out),
         border_length=float(size.sum()),
         tested_length=float(size[profile.evidence].sum()),
@@ -89,7 +89,7 @@ def build_result(
     )
 
 
-def _control_mean(sample: Sample, near: Bools) -> float | None:
+def control_mean(sample: Sample, near: Bools) -> float | None:
     """The mean outcome of the control rows within the bandwidth, before any adjustment."""
     rows = near & ~sample.design.treated
     if sample.y is None or not rows.any():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geord._utils.validation import check_level
 from geord._version import __version__
 from geord.display.plot_data import PlotData
 from geord.display.summary import html_summary, text_summary
@@ -70,9 +71,8 @@ class Result(InRegressionTables):
     estimate : float
         For a test, the mean absolute jump along the border, and for an average the mean jump,
         treated minus control. With ``difference=`` the jump's change takes the jump's place. For
-        `constant_effect_test` it is the mean absolute departure from the average jump, and
-        ``settings["average_jump"]`` holds that average and its standard error. A density's jump is
-        a share of all points per unit of distance from the border.
+        `constant_effect_test` it is the mean absolute departure from `average_jump`. A density's
+        jump is a share of all points per unit of distance from the border.
     std_error : float
         The standard error of `estimate`.
     pvalue : float
@@ -94,6 +94,8 @@ class Result(InRegressionTables):
         correlation, and nothing else in the result rests on either.
     first_stage : tuple of float or None
         With ``fuzzy=``, the jump in take-up and its standard error.
+    average_jump : tuple of float or None
+        For `constant_effect_test`, the average jump and its standard error.
     control_mean : float or None
         The mean outcome of the control rows within the bandwidth, with any weights and before
         covariates are taken out. With ``difference=`` it covers both periods. None for a density.
@@ -158,6 +160,7 @@ class Result(InRegressionTables):
     spatial_share: float
     first_stage: tuple[float, float] | None = None
     conventional: tuple[float, float] | None = None
+    average_jump: tuple[float, float] | None = None
     warnings: tuple[str, ...]
     settings: dict[str, Any]
     _interval: Interval
@@ -209,9 +212,7 @@ class Result(InRegressionTables):
         >>> 0 < lower < result.estimate < upper
         True
         """
-        if not (isinstance(level, numbers.Real) and 0 < level < 1):
-            raise InputError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
-        lower, upper = self._interval.at(level)
+        lower, upper = self._interval.at(check_level(level))
         return float(lower * self._unit), float(upper * self._unit)
 
     @property
@@ -484,6 +485,7 @@ class Result(InRegressionTables):
             "length_unit": "m" if self.plot_data.on_map else None,
             "first_stage": self.first_stage and list(self.first_stage),
             "conventional": self.conventional and list(self.conventional),
+            "average_jump": self.average_jump and list(self.average_jump),
             "pvalues": dict(self.pvalues),
             "left_out": dict(self.left_out),
             "warnings": list(self.warnings),

@@ -112,8 +112,10 @@ def _of_outcome(y: Floats, bootstrap: Bootstrap) -> None:
             f"Only {events} rows within the bandwidth differ from the outcome's usual value, too "
             f"few for the p-value to be trusted. Widen {option('bandwidth')}, or add data."
         )
-    elif (largest := bootstrap.largest_residual) > _OUTLIER:
+    # A rare event is no outlier.
+    elif (largest := bootstrap.largest_residual) > _OUTLIER and len(np.unique(y)) > 2:
         warn(
             f"The outcome at one location near the border is {largest:.0f} standard deviations "
-            "from its neighbours', and may decide the result. Check it, or test the logarithm."
+            "from its neighbours', and may decide the result. Check it"
+            + (", or test the logarithm." if y.min() > 0 else ".")
         )

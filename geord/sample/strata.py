@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geord._utils.text import listing
 from geord._utils.typing import Ints
 from geord.design import FEWEST_PLACES, Design
-from geord.errors import InputError, TooFewDataError, option
+from geord.errors import InputError, NotFoundError, TooFewDataError, option
 from geord.io.columns import column, factorize, numeric_column
 
 MAX_GROUPS = 40
@@ -57,6 +59,24 @@ def groups(data: pd.DataFrame, name: Hashable) -> Strata:
     except TypeError:
         order = labels.astype(str).argsort()
     return Strata("by", name, np.append(np.argsort(order), -1)[codes], labels[order].tolist())
+
+
+def reference_group(strata: Strata, reference: Any) -> int:
+    """The stratum with that label, or the label's text; the first if none is given."""
+    if reference is None:
+        return 0
+    labels = strata.labels
+    if isinstance(labels[0], pd.Timestamp):
+        with suppress(TypeError, ValueError):
+            reference = pd.Timestamp(reference)
+    if pd.api.types.is_scalar(reference) and reference is not pd.NA and reference in labels:
+        return labels.index(reference)
+    if str(reference) in (texts := list(map(str, labels))):
+        return texts.index(str(reference))
+    raise NotFoundError(
+        f"{option('reference', reference)} is not among the values of {strata.column!r} in the "
+        f"rows analysed. Choose {listing(labels, 'or')}."
+    )
 
 
 def among(strata: Strata, rows: Ints) -> Strata:

@@ -34,7 +34,7 @@ def draw_rd(result: Result, ax: Axes) -> None:
 def draw_aligned(result: Result, ax: Axes) -> None:
     """Draw the same with the sides swapped wherever the jump was found negative."""
     data, name = result.plot_data, f"{_values_name(result)}, centred"
-    if (average := result.settings.get("average_jump")) and data.values is not None:
+    if (average := result.average_jump) and data.values is not None:
         # The signs are those of the departures from the average jump.
         values = data.values - average[0] * data.rows.treated
         result = replace(result, plot_data=replace(data, values=values))
