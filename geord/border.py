@@ -297,7 +297,7 @@ class Border:
         >>> Border.from_line(shapely.LineString([(0, 0), (3, 4)]), treated="north").length
         5.0
         """
-        if not isinstance(treated, str | int) or isinstance(treated, bool):
+        if not isinstance(treated, str | int | tuple) or isinstance(treated, bool):
             raise InputTypeError(
                 "treated= must be the name of the points' column that says who is treated, "
                 f"not {type(treated).__name__}."

@@ -137,7 +137,7 @@ def suggest(name: Any, choices: Iterable[Any], *, plural: str = "columns") -> st
     labels = list(dict.fromkeys(choices))
     keys = {label: plain_name(label) for label in labels}
     target = plain_name(name)
-    close = difflib.get_close_matches(target, set(keys.values()), n=3)
+    close = difflib.get_close_matches(target, set(keys.values()) - {""}, n=3)
     close += [key for key in keys.values() if len(target) > 2 and target in key]
     found = [
         label for match in [*dict.fromkeys(close)][:3] for label in labels if keys[label] == match
@@ -155,6 +155,9 @@ def plain_name(name: Any) -> str:
 
 
 def _same(label: Any, name: Any) -> bool:
+    # In columns of several levels, pandas keeps "price" as ("price", "").
+    if isinstance(label, tuple) and not isinstance(name, tuple) and set(label[1:]) == {""}:
+        label = label[0]
     equal = label == name
     return isinstance(equal, bool | np.bool_) and bool(equal)
 

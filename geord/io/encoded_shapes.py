@@ -21,6 +21,7 @@ _HEX = re.compile(r"(?:\\x|0x)?(0[01][0-9a-fA-F]+)")
 def decode_shapes(cells: pd.Series, subject: str, where: str) -> tuple[np.ndarray, CRS | None]:
     """The geometries, None where a cell is missing, and the CRS that they state."""
     values, present = cells.to_numpy(dtype=object, copy=True), cells.notna().to_numpy()
+    present = present & (np.where(present, values, "") != "")
     binary, codes = np.zeros(len(values), dtype=bool), set()
     for row in np.flatnonzero(present):
         cell: Any = values[row]

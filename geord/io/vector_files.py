@@ -62,13 +62,17 @@ def read_layer(
     """
     original, given = local_path(path), as_crs(crs)
     name = original.name
+
+    def needed(column: str) -> bool:
+        return used(column) or axis_of(column) == "wkt"
+
     try:
         with _plainly_named(original, encoding) as file:
             if (file.suffix.lower() == ".parquet" and file.is_file()) or parts_of(file):
-                frame = read_parquet(file, name, lambda c: used(c) or axis_of(c) == "wkt")
-                frame = _with_geometry(frame, name)
+                frame = read_parquet(file, name, needed)
             else:
-                frame = _read_gdal(file, name, kind, used, layer, encoding)
+                frame = _read_gdal(file, name, kind, needed, layer, encoding)
+            frame = _with_geometry(frame, name)
     except UnicodeError:
         raise InputError(
             f"{name} cannot be read: the name of a layer is not UTF-8. Save it as UTF-8."
@@ -112,13 +116,27 @@ def _plainly_named(file: Path, encoding: str | None) -> Iterator[Path]:
         head, kind = _one_collection(text.strip("\ufeff\x1e \t\r\n")).encode(), ".geojson"
         data = data if head == raw else head
     _refuse_pointer(head, file.name)
-    if data is None and (kind == ".shp" or suffix in (kind, *_SUFFIXES.get(kind, ()))):
+    # GDAL writes a file of its guesses beside GML that has no schema.
+    untyped = kind == ".gml" and not file.with_suffix(".xsd").exists()
+    named = kind == ".shp" or suffix in (kind, *_SUFFIXES.get(kind, ()))
+    if data is None and named and not untyped:
         yield file
         return
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, (file.name.partition(".")[0] or "layer") + kind)
         copy.write_bytes(data or file.read_bytes())
-        yield copy
+        with _gml_as_text() if untyped else contextlib.nullcontext():
+            yield copy
+
+
+@contextlib.contextmanager
+def _gml_as_text() -> Iterator[None]:
+    before = pyogrio.get_gdal_config_option("GML_FIELDTYPES")
+    pyogrio.set_gdal_config_options({"GML_FIELDTYPES": "ALWAYS_STRING"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"GML_FIELDTYPES": before})
 
 
 def _one_collection(text: str) -> str:
@@ -224,7 +242,10 @@ def _in_archive(file: Path, name: str, layer: str | int | None) -> tuple[str, st
 
 
 def _choose_layer(source: str, name: str, kind: str, layer: str | int | None) -> str:
-    layers = [(title, shape) for title, shape in pyogrio.list_layers(source) if shape]
+    every = pyogrio.list_layers(source)
+    layers = [(title, shape) for title, shape in every if shape]
+    if not layers and len(every) == 1:
+        return _pick([every[0][0]], layer, name)
     if not layers:
         raise InputError(f"{name} is a plain table with no geometry.")
     fitting = [title for title, shape in layers if kind in shape or shape == "Unknown"]

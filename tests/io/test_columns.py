@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandas.io.stata import StataMissingValue
 
 from geord.errors import GeordWarning, InputError, InputTypeError, NotFoundError
-from geord.io.columns import column, numeric_column
+from geord.io.columns import column, is_categorical, numeric_column
 
 nan, inf = np.nan, np.inf
 
@@ -118,3 +119,25 @@ def test_lookup():
         column(frame, "a", role="outcome")
     with pytest.raises(InputTypeError, match="name of a column, not a Series"):
         column(frame, frame[7], role="outcome")
+
+
+def test_a_plain_name_is_found_among_columns_of_two_levels():
+    frame = pd.DataFrame({("price", "mean"): [1.0]}).assign(age=2.0)
+    assert numeric_column(frame, "age").tolist() == [2]
+    assert numeric_column(frame, ("price", "mean")).tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "categorical"),
+    [
+        ([1, pd.NA, 3], False),
+        ([Decimal(1), None, Decimal(3)], False),
+        ([1, StataMissingValue(102), 3], False),
+        ([1, "n/a", "3"], False),
+        (["1", None, "3"], True),
+    ],
+)
+def test_numbers_among_objects_stay_numbers(cells, categorical):
+    frame = pd.DataFrame({"age": pd.Series(cells, dtype=object)})
+    assert is_categorical(frame["age"]) == categorical
+    np.testing.assert_array_equal(numeric_column(frame, "age"), [1, np.nan, 3])

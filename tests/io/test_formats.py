@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 import shapely
 
-from geord import Border
+from geord import Border, GeordWarning
 from geord.errors import InputError, recording
 from geord.io.tables.read_points import read_points
 from tests.common import districts
@@ -82,6 +82,11 @@ def geojson(table, path):
     path.write_text("\n".join(map(json.dumps, records)))
 
 
+def gml_without_a_schema(table, path):
+    mapped(table).to_file(path)
+    path.with_suffix(".xsd").unlink()
+
+
 WRITERS = {
     "a.csv": lambda t, p: t.to_csv(p, index=False),
     "german.csv": lambda t, p: t.to_csv(p, sep=";", decimal=","),
@@ -104,6 +109,7 @@ WRITERS = {
     "a.fgb": lambda t, p: mapped(t).to_file(p, spatial_index=False),
     "a.geojson": geojson,
     "a.geojsonl": geojson,
+    "untyped.gml": gml_without_a_schema,
 }
 
 
@@ -128,6 +134,7 @@ def test_one_table_reads_alike_in_every_format(tmp_path, name):
         table, path = synthetic_table(seed), tmp_path / f"{seed}{name}"
         WRITERS[name](table, path)
         assert_read_as(table, path)
+    assert not list(tmp_path.glob("*.gfs"))
 
 
 def archived(opener, add):
@@ -194,3 +201,30 @@ def test_a_shapefile_whose_parts_disagree_is_refused(tmp_path, part, zipped):
         ARCHIVES[0](path, path := tmp_path / "all.zip")
     with pytest.raises(InputError, match=f"has 24 shapes, but its {part} file has 23 records"):
         read_points(path, numbers=["price"])
+
+
+@pytest.mark.parametrize(
+    "encode",
+    [
+        lambda shapes: "SRID=32617;" + shapely.to_wkt(shapes, rounding_precision=-1),
+        lambda shapes: shapely.to_wkb(shapely.set_srid(shapes, 32617), True, include_srid=True),
+    ],
+)
+def test_districts_in_a_table_from_postgis(tmp_path, encode):
+    towns = districts()
+    cells = {"name": ["007", "8", "9"], "geom": [*encode(towns.geometry.to_numpy()), None]}
+    pd.DataFrame(cells).to_csv(tmp_path / "towns.csv")
+    border = Border.from_file(tmp_path / "towns.csv", by="name", treated="007", control="8")
+    assert border.crs == towns.crs
+    assert border.treated.equals_exact(towns.geometry[0], 1e-6)
+
+
+def test_binary_keys_stay_distinct(tmp_path):
+    synthetic_table(0).assign(block=[b"\xff", b"\xfe", None] * 8).to_parquet(tmp_path / "a")
+    assert read_points(tmp_path / "a", labels=["block"])["block"].nunique() == 2
+
+
+def test_ids_that_excel_has_rounded_are_warned_of(tmp_path):
+    synthetic_table(len(KEYS) - 1).to_excel(tmp_path / "a.xlsx")
+    with pytest.warns(GeordWarning, match="ids in 'block' .* may have merged"):
+        read_points(tmp_path / "a.xlsx", labels=["block"])

@@ -25,6 +25,7 @@ _UNREAD = {
     b"$FL": "an SPSS file",
     b"RDX": "an R data file",
     b"X\n\x00": "an R data file",
+    b"ARROW1": "a Feather file",
     b"%PDF": "a PDF",
     b"<!doctype html": "a web page",
     b"<!DOCTYPE html": "a web page",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geord._utils.typing import Bools, Floats
 from geord.errors import AmbiguousNumberError, InputError, warn
-from geord.io.columns import as_numbers
+from geord.io.columns import as_numbers, warn_of_rounded_keys
 from geord.io.parse_numbers import MISSING, Numerals
 from geord.io.tables.find_header import position_of
 
@@ -67,7 +67,13 @@ class Table:
 
     def text(self, position: int) -> pd.Series:
         """A column as trimmed text, with "" for empty cells."""
-        return self.cells.iloc[:, position].astype(TEXT).fillna("").str.strip()
+        cells = self.cells.iloc[:, position]
+        try:
+            cells = cells.astype(TEXT)
+        except UnicodeError:
+            # Binary keys, such as UUIDs.
+            cells = cells.map(bytes.hex, na_action="ignore").astype(TEXT)
+        return cells.fillna("").str.strip()
 
     def values(self, position: int) -> pd.Series:
         """A column that is about to be used."""
@@ -89,6 +95,9 @@ class Table:
         values = self.values(position)
         if values.dtype.kind in "biufmM":
             return values
+        if values.dtype == object:
+            floats = [cell for cell in values if isinstance(cell, float)]
+            warn_of_rounded_keys(pd.Series(floats, name=self.header[position].strip()))
         # Each spelling is tidied once, however many rows have it.
         codes, spellings = pd.factorize(self.text(position))
         text = pd.Series(spellings)
