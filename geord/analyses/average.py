@@ -1,4 +1,4 @@
-"""The average jump over the whole border, with signed distance as the running variable."""
+"""The average jump over the whole border, in an outcome and in the density."""
 
 from __future__ import annotations
 
@@ -39,19 +39,69 @@ def average_effect(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Estimate the mean jump in an outcome, treated minus control (the paper's Theorem 1).
+    """Estimate the mean jump in an outcome, treated minus control.
 
-    Jumps up and down cancel, and the p-value is two-sided. The calibrated methods compare the
-    sides stretch by stretch. With `bandwidth`, or ``method="paper"``, the estimate is the usual
-    one of a single local linear regression on signed distance.
+    Jumps up and down cancel, and the p-value is two-sided. The sides are compared stretch by
+    stretch, and each stretch counts by the precision of its estimate. With ``method="paper"`` the
+    estimate is that of one local linear regression on signed distance.
 
     Parameters
     ----------
-    fuzzy
-        A column that says who took the treatment up. The estimate is then the outcome's jump
-        over the jump in take-up, with an Anderson-Rubin interval.
+    data : GeoDataFrame or DataFrame
+        Points, or scores for `Thresholds`. It is not changed.
+    outcome : str
+        The column whose jump is measured.
+    border : Border or Thresholds
+        Where treatment changes.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        "spatial" allows for spatial autocorrelation, as prices, votes and houses have.
+        "independent" assumes a smooth surface plus independent noise. "paper" is the published
+        method.
+    fuzzy : str, optional
+        A column that says who took the treatment up. The estimate is then the outcome's jump over
+        the jump in take-up, with an Anderson-Rubin interval.
+    difference : str, optional
+        A column that is true after a reform and false before it, in a panel or in repeated
+        cross-sections. The jump's place is then taken by its change, the difference in
+        discontinuities, from which anything permanent at the border cancels.
+    covariates : str or list of str, optional
+        Columns whose linear effect is removed first. Those not numeric are categories.
+    cluster : str, optional
+        A column that groups rows whose noise is shared. Rows at one location need none.
+    weights : str, optional
+        A column of sampling weights.
+    donut : float, optional
+        Leave out rows closer to the border than this, in metres.
+    bandwidth : float, optional
+        How far from the border rows count, in metres. The default is wide, since the weights fall
+        off with distance by themselves. With ``method="paper"`` it is chosen from the values.
+    draws : int, default 1999
+        The most null draws to make. Drawing stops early once the p-value is plainly large.
+    seed : int, optional
+        Makes the result repeatable. Without one, a seed is drawn and kept in the result.
+    n_jobs : int, optional
+        Threads to use; all cores by default. It never changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
 
-    The other parameters are those of `outcome_test`.
+    Returns
+    -------
+    Result
+        With ``bandwidth=``, its ``conventional`` is the estimate that rdrobust would give.
+
+    See Also
+    --------
+    outcome_test : Whether there is a jump anywhere, even if the mean is zero.
+    effect_by : The mean jump in each year or subgroup.
+    pooled_effect : The jump per unit of a treatment, over many borders.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv 2602.03819.
+
+    Grembi, V., Nannicini, T. and Troiano, U. (2016). Do fiscal rules matter? American Economic
+    Journal: Applied Economics, 8(3), 1-30.
 
     Examples
     --------
@@ -106,8 +156,62 @@ def average_density_jump(
 ) -> Result:
     """Estimate the jump in the density of the signed distance, treated minus control.
 
-    Jumps up and down cancel, and the p-value is two-sided. The units and the parameters are
-    those of `density_test`.
+    Jumps up and down cancel, and the p-value is two-sided. This is the question of McCrary's test,
+    with each side's area allowed for.
+
+    Parameters
+    ----------
+    data : GeoDataFrame or DataFrame
+        Points, or scores for `Thresholds`. It is not changed.
+    border : Border or Thresholds
+        Where treatment changes.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        "spatial" allows for spatial autocorrelation, as prices, votes and houses have.
+        "independent" assumes a smooth surface plus independent noise. "paper" is the published
+        method.
+    support : geometry, GeoSeries, GeoDataFrame or dict, optional
+        Where points can be at all, such as land without its lakes; by default the two regions.
+        With `Thresholds`, each score's (lowest, highest) possible value; by default the data's.
+    cluster : str, optional
+        A column that groups rows whose noise is shared. Rows at one location need none.
+    weights : str, optional
+        A column of sampling weights.
+    bandwidth : float, optional
+        How far from the border rows count, in metres. The default is wide, since the weights fall
+        off with distance by themselves. With ``method="paper"`` it is chosen from the values.
+    draws : int, default 1999
+        The most null draws to make. Drawing stops early once the p-value is plainly large.
+    seed : int, optional
+        Makes the result repeatable. Without one, a seed is drawn and kept in the result.
+    n_jobs : int, optional
+        Threads to use; all cores by default. It never changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
+
+    Returns
+    -------
+    Result
+        Its estimate is a share of all the points, per metre of distance from the border.
+
+    See Also
+    --------
+    density_test : Whether the density jumps anywhere, even if the net jump is zero.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv 2602.03819.
+
+    McCrary, J. (2008). Manipulation of the running variable in the regression discontinuity design:
+    a density test. Journal of Econometrics, 142, 698-714.
+
+    Examples
+    --------
+    >>> import geord
+    >>> points, border = geord.datasets.paper_density(2, n=3000)
+    >>> fewer = points[(points.x1 < 0) | (points.x2 < 0) | (points.index % 3 == 0)]
+    >>> geord.average_density_jump(fewer, border, seed=0).conf_int()[1] < 0
+    True
     """
     settings = check_settings(
         method=method, bandwidth=bandwidth, draws=draws, seed=seed, n_jobs=n_jobs, progress=progress

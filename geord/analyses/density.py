@@ -36,20 +36,60 @@ def density_test(
 ) -> Result:
     """Test whether the density of points jumps anywhere along a border, as it does with sorting.
 
-    The estimate is the absolute jump in the density, summed along the border (the paper's
-    tau_Lambda): a share of all the points, per metre of distance from the border. The summary
-    also gives it in points per square kilometre. The p-value is one-sided.
+    Points are counted in cells that the border cuts to their exact areas, so its bends and ends
+    are not taken for jumps. One p-value combines the total absolute jump, whose signs come from
+    cross-fitted density forests, with a scan of local jumps.
 
     Parameters
     ----------
-    support
-        A polygon of where points can be at all, such as land without its lakes; it cuts both
-        regions. With `Thresholds`, a dict of each score's (lowest, highest) possible value,
-        by default those in the data.
-    sign_estimator
-        A configured `DensityForest`, for ``method="paper"``.
+    data : GeoDataFrame or DataFrame
+        Points, or scores for `Thresholds`. It is not changed.
+    border : Border or Thresholds
+        Where treatment changes.
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        "spatial" allows for spatial autocorrelation, as prices, votes and houses have.
+        "independent" assumes a smooth surface plus independent noise. "paper" is the published
+        method.
+    support : geometry, GeoSeries, GeoDataFrame or dict, optional
+        Where points can be at all, such as land without its lakes; by default the two regions.
+        With `Thresholds`, each score's (lowest, highest) possible value; by default the data's.
+    cluster : str, optional
+        A column that groups rows whose noise is shared. Rows at one location need none.
+    weights : str, optional
+        A column of sampling weights.
+    bandwidth : float, optional
+        How far from the border rows count, in metres. The default is wide, since the weights fall
+        off with distance by themselves. With ``method="paper"`` it is chosen from the values.
+    folds, splits : int, optional
+        The folds of the cross-fitting and the number of times that they are drawn (the paper's K
+        and S): 2 and 5, or 2 and 10 with ``method="paper"``.
+    draws : int, default 1999
+        The most null draws to make. Drawing stops early once the p-value is plainly large.
+    sign_estimator : DensityForest, optional
+        A forest with settings of your own, to estimate the signs.
+    seed : int, optional
+        Makes the result repeatable. Without one, a seed is drawn and kept in the result.
+    n_jobs : int, optional
+        Threads to use; all cores by default. It never changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default, on long work in a terminal or notebook.
 
-    The other parameters are those of `outcome_test`.
+    Returns
+    -------
+    Result
+        Its estimate is the absolute jump in the density, summed along the border (the paper's
+        tau_Lambda): a share of all the points, per metre of distance from the border. The summary
+        gives it as a percentage of the density at the border, and in points per square kilometre.
+
+    See Also
+    --------
+    average_density_jump : The net jump, in which rises and falls cancel.
+    outcome_test : The same test for an outcome.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv 2602.03819.
 
     Examples
     --------

@@ -41,43 +41,68 @@ def outcome_test(
 ) -> Result:
     """Test whether an outcome jumps anywhere along a border, up or down.
 
-    The estimate is the mean absolute jump (the paper's tau_Gamma), in the outcome's units, and
-    the p-value is one-sided.
+    One p-value combines the mean absolute jump, whose signs come from cross-fitted local linear
+    forests, with a scan of local jumps at several lengths. So jumps that cancel on average are
+    found, and so are short ones.
 
     Parameters
     ----------
-    data
-        A GeoDataFrame of points, or a DataFrame of scores for `Thresholds`. It is not changed.
-    outcome
-        The column to test.
-    border
+    data : GeoDataFrame or DataFrame
+        Points, or scores for `Thresholds`. It is not changed.
+    outcome : str
+        The column whose jump is measured.
+    border : Border or Thresholds
         Where treatment changes.
-    method
-        "spatial" allows for outcomes that are rough in space. "independent" takes them to be a
-        smooth surface plus independent noise. "paper" is the test as published.
-    covariates
+    method : {"spatial", "independent", "paper"}, default "spatial"
+        "spatial" allows for spatial autocorrelation, as prices, votes and houses have.
+        "independent" assumes a smooth surface plus independent noise. "paper" is the published
+        method.
+    difference : str, optional
+        A column that is true after a reform and false before it, in a panel or in repeated
+        cross-sections. The jump's place is then taken by its change, the difference in
+        discontinuities, from which anything permanent at the border cancels.
+    covariates : str or list of str, optional
         Columns whose linear effect is removed first. Those not numeric are categories.
-    cluster
-        A column that groups rows whose noise is shared.
-    weights
+    cluster : str, optional
+        A column that groups rows whose noise is shared. Rows at one location need none.
+    weights : str, optional
         A column of sampling weights.
-    donut
+    donut : float, optional
         Leave out rows closer to the border than this, in metres.
-    bandwidth
-        How far from the border rows count, in metres. By default it is chosen from the data.
-    folds, splits
-        The paper's K and S: 5 and 20, or 2 and 10 for ``method="paper"``.
-    draws
-        The most null draws to make; 1,999 by default.
-    sign_estimator
-        A regressor to estimate the signs with, such as a `LocalLinearForest`. Only "paper"
-        takes one without a ``weights(X)`` method.
-    seed
+    bandwidth : float, optional
+        How far from the border rows count, in metres. The default is wide, since the weights fall
+        off with distance by themselves. With ``method="paper"`` it is chosen from the values.
+    folds, splits : int, optional
+        The folds of the cross-fitting and the number of times that they are drawn (the paper's K
+        and S): 2 and 5, or 2 and 10 with ``method="paper"``.
+    draws : int, default 1999
+        The most null draws to make. Drawing stops early once the p-value is plainly large.
+    sign_estimator : regressor, optional
+        What estimates the signs, in place of the default `LocalLinearForest`. "paper" takes any
+        scikit-learn regressor, and the other methods one with a ``weights(X)`` method.
+    seed : int, optional
         Makes the result repeatable. Without one, a seed is drawn and kept in the result.
-    n_jobs
+    n_jobs : int, optional
         Threads to use; all cores by default. It never changes the result.
-    progress
+    progress : bool, optional
         Whether to show a progress bar. By default, on long work in a terminal or notebook.
+
+    Returns
+    -------
+    Result
+        Its estimate is the mean absolute jump (the paper's tau_Gamma), in the outcome's units.
+        Its ``spans`` and ``profile`` say where the jumps are.
+
+    See Also
+    --------
+    average_effect : The mean jump, in which rises and falls cancel.
+    constant_effect_test : Whether the jump is the same all along the border.
+    density_test : Whether the points themselves sort across the border.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv 2602.03819.
 
     Examples
     --------

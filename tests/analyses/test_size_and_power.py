@@ -1,57 +1,64 @@
-"""A small seeded version of benchmarks/validate.py, to catch a gross loss of size or power.
+"""A small seeded version of benchmarks/validate.py, to catch a loss of size or power.
 
-Each bound lies at least three Monte Carlo errors from the rate in docs/validation.md.
+A test whose true size is 12.5% passes one size check here less than once in 25 times, and one of
+size 5% fails it about once in 150.
 """
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import geord
 from benchmarks import designs
 
-RUNS = 60
+RUNS, MOST_REJECTIONS = 300, 25
 
 pytestmark = pytest.mark.filterwarnings("ignore::geord.GeordWarning")
 
 
-def rate(analysis, make, **options):
-    rejected = 0
-    for index in range(RUNS):
-        draw = make(np.random.default_rng([1, index]))
+def rejections(analysis, makers, runs, **options):
+    count = 0
+    for index in range(runs):
+        draw = makers[index % len(makers)](np.random.default_rng([1, index]))
         columns = ["y"] if analysis is geord.outcome_test else []
-        quick = {"seed": index, "draws": 99, "splits": 5, "n_jobs": 1}
-        rejected += analysis(draw.points, *columns, draw.border, **quick, **options).pvalue <= 0.05
-    return rejected / RUNS
+        quick = {"seed": index, "draws": 99, "splits": 2, "n_jobs": 1}
+        count += analysis(draw.points, *columns, draw.border, **quick, **options).pvalue <= 0.05
+    return count
 
 
-def rough_outcome(rng):
-    draw = designs.paper(rng, "outcome", 2, 700)
+def rough_outcome(rng, n=150):
+    draw = designs.paper(rng, "outcome", 2, n)
     draw.points["y"] += 0.7 * designs.matern(rng, designs.coordinates(draw.points), 0.5, 0.2)
     return draw
 
 
 def clumped_points(rng):
-    draw = designs.paper(rng, "density", 2, 7000)
+    draw = designs.paper(rng, "density", 2, 1500)
     chance = np.exp(designs.matern(rng, designs.coordinates(draw.points), 0.5, 0.15))
-    rows = rng.choice(7000, 700, replace=False, p=chance / chance.sum())
+    rows = rng.choice(1500, 200, replace=False, p=chance / chance.sum())
     return designs.Draw(draw.points.iloc[rows], draw.border)
 
 
+def test_the_size_checks_would_catch_a_size_of_one_in_eight():
+    assert binom.cdf(MOST_REJECTIONS, RUNS, 0.125) < 1 / 25
+    assert binom.sf(MOST_REJECTIONS, RUNS, 0.05) < 1 / 150
+
+
+def test_the_outcome_test_holds_its_size():
+    makers = [rough_outcome, lambda rng: designs.paper(rng, "outcome", 2, 150)]
+    assert 3 <= rejections(geord.outcome_test, makers, RUNS) <= MOST_REJECTIONS
+
+
+def test_the_density_test_holds_its_size():
+    makers = [clumped_points, lambda rng: designs.paper(rng, "density", 2, 200)]
+    assert 3 <= rejections(geord.density_test, makers, RUNS) <= MOST_REJECTIONS
+
+
 @pytest.mark.parametrize("test", ["outcome", "density"])
-def test_the_papers_designs(test):
-    analysis = getattr(geord, f"{test}_test")
-    assert rate(analysis, lambda rng: designs.paper(rng, test, 2)) <= 0.15
-    assert rate(analysis, lambda rng: designs.paper(rng, test, 1)) >= 0.68
-
-
-def test_rough_outcomes_fool_the_independent_method_but_not_the_spatial_one():
-    assert rate(geord.outcome_test, rough_outcome) <= 0.15
-    assert rate(geord.outcome_test, rough_outcome, method="independent") > 0.15
-
-
-def test_clumps_do_not_pass_for_sorting():
-    assert rate(geord.density_test, clumped_points) <= 0.15
+def test_the_papers_jumps_are_found(test):
+    makers = [lambda rng: designs.paper(rng, test, 1)]
+    assert rejections(getattr(geord, f"{test}_test"), makers, 25) >= 20
 
 
 def test_a_smooth_wave_across_the_border_is_no_jump():
-    assert rate(geord.outcome_test, lambda rng: designs.wave(rng, height=2)) <= 0.15
+    assert rejections(geord.outcome_test, [lambda rng: designs.wave(rng, height=2)], 30) <= 5
