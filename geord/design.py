@@ -178,7 +178,9 @@ class Placement:
     def take(self, index: Ints | Bools) -> Placement:
         """Select or reorder rows."""
         names = ("rows", "coords", "treated", "distance", "nearest", "along")
-        return replace(self, **{name: getattr(self, name)[index] for name in names})
+        # For rows of a table, take is several times as fast as indexing.
+        rows = np.flatnonzero(index) if index.dtype == bool else index
+        return replace(self, **{name: getattr(self, name).take(rows, axis=0) for name in names})
 
     def keep(self, mask: Bools, reason: str) -> Placement:
         """Keep the rows in `mask`, and count the others as left out for `reason`."""

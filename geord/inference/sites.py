@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geord._utils.jit import compiled
+from geord._utils.jit import in_place
 from geord._utils.typing import Bools, Floats, Ints
 from geord.design import Design, Stretches
 
@@ -184,7 +184,6 @@ def _site_of(units: Units, stretches: Stretches, most: int) -> Ints:
     return np.argsort(np.argsort(-depth, kind="stable"))[site]
 
 
-@compiled
 def _split(features: Floats, depth: Floats, order: Ints, controls: int, most: int) -> Ints:
     """Starting from the two sides, keep halving the group that most deserves it (a k-d tree).
 
@@ -192,9 +191,26 @@ def _split(features: Floats, depth: Floats, order: Ints, controls: int, most: in
     at the mean of its widest feature.
     """
     count, width = features.shape
-    bounds, axis = np.zeros((most, 2), np.int64), np.zeros(most, np.int64)
-    priority, cut, sums = np.zeros(most), np.zeros(most), np.zeros((2, width))
-    bounds[0, 1], bounds[1, 0], bounds[1, 1] = controls, controls, count
+    bounds, label = np.zeros((most, 2), np.int64), np.zeros(count, np.int64)
+    bounds[:2] = (0, controls), (controls, count)
+    scratch = np.zeros(most, np.int64), np.zeros(most), np.zeros(most), np.zeros((2, width))
+    _halve(features, depth, order, bounds, label, *scratch)
+    return label
+
+
+@in_place
+def _halve(
+    features: Floats,
+    depth: Floats,
+    order: Ints,
+    bounds: Ints,
+    label: Ints,
+    axis: Ints,
+    priority: Floats,
+    cut: Floats,
+    sums: Floats,
+) -> None:
+    most, width = len(bounds), features.shape[1]
     groups, halved = 2, 0
     while True:
         for turn in range(2):
@@ -232,8 +248,6 @@ def _split(features: Floats, depth: Floats, order: Ints, controls: int, most: in
             middle -= 1
         bounds[groups, 0], bounds[groups, 1], bounds[halved, 1] = middle, bounds[halved, 1], middle
         groups += 1
-    label = np.zeros(count, np.int64)
     for group in range(groups):
         for i in range(bounds[group, 0], bounds[group, 1]):
             label[order[i]] = group
-    return label
