@@ -18,8 +18,11 @@ lint: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# From scratch, since Sphinx repeats no warning for a page that it has already read.
 docs: $(VENV)/.installed-docs
-	$(BIN)/sphinx-build -W --keep-going -b html docs build/docs
+	rm -rf build/docs docs/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs/html
+	@echo "The manual is build/docs/html/index.html"
 
 # For the browser tests: the release that folium's pages load. Debian's is older, and fails them.
 leaflet: build/leaflet/dist/leaflet.js
@@ -32,7 +35,7 @@ fixtures: $(VENV)/.installed
 	$(BIN)/python fixtures/make.py
 
 clean:
-	rm -rf .venv build dist *.egg-info .*_cache .hypothesis
+	rm -rf .venv build dist docs/generated *.egg-info .*_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "geord needs Python 3.11 or later: make PYTHON=python3.11")'
