@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from geord.analyses.locate import locate as locate
     from geord.analyses.outcome import outcome_test as outcome_test
     from geord.analyses.placebo import placebo_test as placebo_test
+    from geord.analyses.pooled import pooled_effect as pooled_effect
     from geord.analyses.report import report as report
     from geord.analyses.sample_raster import sample_raster as sample_raster
     from geord.analyses.scan import scan as scan

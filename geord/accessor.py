@@ -42,6 +42,7 @@ class GeordAccessor:
     locate = _Analysis()
     outcome_test = _Analysis()
     placebo_test = _Analysis()
+    pooled_effect = _Analysis()
     report = _Analysis()
     scan = _Analysis()
     sensitivity = _Analysis()

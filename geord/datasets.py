@@ -1,4 +1,4 @@
-"""Synthetic data with known answers: the paper's four designs, and a pair of towns."""
+"""Synthetic data with known answers: the paper's designs, two towns, and many districts."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from geord._utils.validation import whole_number
 if TYPE_CHECKING:
     from geord.border import Border
 
-__all__ = ["paper_density", "paper_outcome", "synthetic_towns"]
+__all__ = ["paper_density", "paper_outcome", "synthetic_districts", "synthetic_towns"]
 
 _MAX_ROWS = 100_000_000
 _NOISE_VARIANCE = 0.05
@@ -24,6 +24,7 @@ _NOISE_VARIANCE = 0.05
 _CRS, _CENTRE = "EPSG:32617", np.array([400_000.0, 4_950_000.0])
 _HALF_WIDTH, _HALF_HEIGHT = 2_500.0, 3_000.0
 _PRICE_JUMP, _DENSITY_TILT = 0.4, 2 / 3
+_DISTRICT_WIDTH, _TAX_EFFECT = 2_000.0, -0.1
 
 
 def paper_outcome(dgp: int, n: int = 1000, *, seed: int = 0) -> tuple[gpd.GeoDataFrame, Border]:
@@ -140,6 +141,75 @@ def synthetic_towns(n: int = 3000, *, seed: int = 0) -> tuple[gpd.GeoDataFrame, 
         crs=_CRS,
     )
     return sales, _towns()
+
+
+def synthetic_districts(
+    n: int = 6000, *, districts: int = 30, seed: int = 0
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """Draw house sales in many made-up districts, each with its own property tax.
+
+    A percentage point of tax lowers the log price by 0.1. Taxes are higher towards the centre of
+    the map, where land is dearer anyway, so a regression of price on tax gets the wrong sign.
+    Each district also has a premium of its own, which has nothing to do with its tax.
+
+    Parameters
+    ----------
+    n : int, default 6000
+        The number of sales.
+    districts : int, default 30
+        The number of districts, from 4 to 1,000.
+    seed : int, default 0
+        The same seed gives the same sales and districts.
+
+    Returns
+    -------
+    sales : GeoDataFrame
+        Points in EPSG:32617 with `log_price` and `floor_area` (m²).
+    districts : GeoDataFrame
+        Polygons with a `name` and a `tax_rate`, in per cent.
+
+    See Also
+    --------
+    geord.pooled_effect : Recovers the effect of the tax.
+
+    Examples
+    --------
+    >>> sales, districts = synthetic_districts(500, districts=6)
+    >>> len(sales), list(districts.columns)
+    (500, ['name', 'tax_rate', 'geometry'])
+    """
+    count = whole_number("districts", districts, 4, 1_000)
+    n, rng = _start(n, seed)
+    half = _DISTRICT_WIDTH * np.sqrt(count) / 2
+    seats = rng.uniform(-half, half, (count, 2))
+    land = shapely.box(*(_CENTRE - half), *(_CENTRE + half))
+    cells = shapely.voronoi_polygons(
+        shapely.multipoints(seats + _CENTRE), extend_to=land, ordered=True
+    )
+    shapes = shapely.intersection(shapely.get_parts(cells), land)
+
+    def central(xy: Floats) -> Floats:
+        return np.exp(-((xy / half) ** 2).sum(axis=1))
+
+    tax_rate = np.round(0.8 + 1.5 * central(seats) + rng.uniform(-0.6, 0.6, count), 2)
+    premium = rng.normal(0, 0.02, count)
+    xy = _thinned(n, np.full(2, half), central, rng)
+    home = shapely.STRtree(shapely.points(seats)).nearest(shapely.points(xy))
+    floor_area = np.round(rng.lognormal(np.log(130), 0.2, n))
+    log_price = (
+        12.2
+        + 0.5 * np.log(floor_area / 130)
+        + 0.8 * central(xy)
+        + (_TAX_EFFECT * tax_rate + premium)[home]
+        + 0.04 * _neighbourhoods(xy, rng)
+        + rng.normal(0, 0.1, n)
+    )
+    names = [f"District {k + 1:0{len(str(count))}}" for k in range(count)]
+    columns = {"log_price": log_price, "floor_area": floor_area}
+    return (
+        gpd.GeoDataFrame(columns, geometry=shapely.points(xy + _CENTRE), crs=_CRS),
+        gpd.GeoDataFrame({"name": names, "tax_rate": tax_rate}, geometry=shapes, crs=_CRS),
+    )
 
 
 def _start(n: int, seed: int) -> tuple[int, np.random.Generator]:

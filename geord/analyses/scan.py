@@ -8,11 +8,9 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import shapely
 
-from geord._utils.text import listing
 from geord._utils.validation import check_length
 from geord._version import __version__
 from geord.analyses.average import average_density_jump, average_effect
@@ -20,6 +18,7 @@ from geord.analyses.density import density_test
 from geord.analyses.outcome import outcome_test
 from geord.batch.border_pairs import APART
 from geord.batch.checkpoint import Checkpoint
+from geord.batch.districts import as_frame, beside_no_border, named_regions, no_borders
 from geord.batch.options import suggesting_options
 from geord.batch.repeated_tests import (
     Row,
@@ -37,8 +36,6 @@ from geord.errors import InputError, InputTypeError, advice, option, warn
 from geord.geometry.antimeridian import untorn
 from geord.geometry.neighbours import near_pairs
 from geord.inference.multiple import benjamini_hochberg
-from geord.io.district_names import dissolve, look_alikes
-from geord.io.vector_files import read_districts
 from geord.methods.options import Method
 from geord.results.frames import ScanFrame
 from geord.results.result import Result
@@ -192,13 +189,13 @@ def scan(
     settings = check_options("scan", function, {**options, "n_jobs": n_jobs, "progress": progress})
     if tolerance is not None:
         tolerance = check_length("tolerance", tolerance, zero=True)
-    districts = _read(districts, layer, crs)
+    districts = as_frame(districts, layer, crs)
     plan = ScanPlan.of(
-        data, function, outcome, _regions(districts, by, crs), tolerance, settings, options
+        data, function, outcome, named_regions(districts, by, crs), tolerance, settings, options
     )
 
     if not (keys := near_pairs(plan.regions, tolerance)):
-        raise _no_borders()
+        raise no_borders()
     testable = sum(min(plan.counts(key)) >= FEWEST_PLACES for key in keys)
     draws = draws_for(testable, settings, given="draws" in options)
     plan = replace(plan, settings=replace(settings, draws=draws))
@@ -227,45 +224,9 @@ def _what_to_run(outcome: Any, test: str | None) -> tuple[str | None, Callable[.
     return None if test == "density" else outcome, function
 
 
-def _no_borders() -> InputError:
-    return InputError(
-        f"No two districts share a border. Check {option('by')}; if their outlines are meant to "
-        f"meet, pass a {option('tolerance')} wider than the gaps."
-    )
-
-
-def _read(districts: Any, layer: str | int | None, crs: Any) -> gpd.GeoDataFrame:
-    if isinstance(districts, str | os.PathLike):
-        return read_districts(districts, layer=layer, crs=crs)
-    if layer is not None:
-        raise InputError(
-            f"{option('layer')} chooses from a file, and these districts are already read."
-        )
-    return districts
-
-
-def _regions(districts: gpd.GeoDataFrame, by: Hashable, crs: Any) -> gpd.GeoSeries:
-    """In order of name, so that the order of the rows decides nothing."""
-    regions = dissolve(districts, by, crs=crs)
-    names = list(regions.index)
-    if twins := look_alikes(names, names):
-        warn(
-            f"{listing(twins)} differ only in case or spacing, and were taken as separate "
-            f"districts. If they are the same, tidy the column {by!r}."
-        )
-    if len(set(map(str, names))) < len(names):
-        raise InputError(f"{option('by', by)} has names that are alike as text, such as 1 and '1'.")
-    if len(names) < 2:
-        raise InputError(
-            f"A scan needs at least two districts, and {option('by', by)} gives {len(names)}."
-        )
-    order = names if regions.index.dtype.kind in "iuf" else list(map(str, names))
-    return regions.iloc[sorted(range(len(names)), key=order.__getitem__)]
-
-
 def _gather(plan: ScanPlan, rows: dict[Key, Row]) -> ScanFrame:
     if not rows:
-        raise _no_borders()
+        raise no_borders()
     records = []
     for key, row in rows.items():
         treated, control = plan.regions.index[list(key)]
@@ -278,7 +239,8 @@ def _gather(plan: ScanPlan, rows: dict[Key, Row]) -> ScanFrame:
     lines = [untorn(line, plan.regions.crs) for line in lines]
     borders = ScanFrame(table, geometry=lines, crs=plan.regions.crs)
     borders.districts = plan.regions
-    left_out = _left_out(plan, {district for key in rows for district in key})
+    reasons = beside_no_border(plan.xy, plan.members, rows)
+    left_out = {reason: int(mask.sum()) for reason, mask in reasons.items() if mask.any()}
     borders.attrs.update(plan.recorded(), left_out=left_out)
     if left_out:
         counts_text = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
@@ -307,17 +269,3 @@ def _own_up(borders: ScanFrame, saved: Checkpoint) -> None:
         notes = borders["message"] + " Tested by geord " + versions + "."
         borders["message"] = borders["message"].mask(other, notes.str.strip())
     warn(text)
-
-
-def _left_out(plan: ScanPlan, paired: set[int]) -> dict[str, int]:
-    located = np.isfinite(plan.xy).all(axis=1)
-    inside, used = np.zeros_like(located), np.zeros_like(located)
-    for district, rows in enumerate(plan.members):
-        inside[rows] = True
-        used[rows] |= district in paired
-    reasons = {
-        "with no coordinates": ~located,
-        "outside every district": located & ~inside,
-        "in districts that border no other": inside & ~used,
-    }
-    return {reason: int(mask.sum()) for reason, mask in reasons.items() if mask.any()}

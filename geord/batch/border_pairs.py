@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -44,11 +45,18 @@ class Pair(NamedTuple):
 
 
 def examine(pair: Pair) -> Row:
-    """The pair's row, in values that JSON keeps exactly; its geometry is WKB in hexadecimal."""
+    """The pair's row, in values that JSON keeps exactly."""
+    return on_border(pair.regions, pair.tolerance, partial(_test, pair))
+
+
+def on_border(
+    regions: gpd.GeoSeries, tolerance: float | None, measure: Callable[[Border], Row]
+) -> Row:
+    """What `measure` finds at two regions' border, with its geometry as WKB in hexadecimal."""
     row: Row = {}
     try:
         with recording(quiet=True):
-            _fill(row, pair)
+            _fill(row, regions, tolerance, measure)
     except Exception as error:
         row.update(failure(error))
     return row
@@ -60,18 +68,19 @@ def failure(error: Exception) -> Row:
     return {"status": FAILED, "message": str(error) if ours else f"{type(error).__name__}: {error}"}
 
 
-def _fill(row: Row, pair: Pair) -> None:
-    regions = pair.regions
+def _fill(
+    row: Row, regions: gpd.GeoSeries, tolerance: float | None, measure: Callable[[Border], Row]
+) -> None:
     try:
-        border = named_border(regions, pair.tolerance)
+        border = named_border(regions, tolerance)
     except InputError as error:
-        apart = isinstance(error, NoBorderError) and not run_together(regions, pair.tolerance)
+        apart = isinstance(error, NoBorderError) and not run_together(regions, tolerance)
         row.update(status=APART if apart else NO_EDGE, message=str(error))
         return
     line = shapely.transform(border.line, lambda xy: crss.transform(xy, border.crs, regions.crs))
     wkb = shapely.to_wkb(shapely.multilinestrings(parts(line, 1)), hex=True, byte_order=1)
     row.update(border_length=border.length, geometry=wkb)
-    found = _test(pair, border)
+    found = measure(border)
     # A border that the tolerance cut short is often why there were too few data.
     notes = () if found["status"] == OK else border.warnings
     row.update({name: _plain(value) for name, value in measured(found).items()})

@@ -123,6 +123,8 @@ class Placebos(NamedTuple):
     def _sides(self) -> list[_Side]:
         rows = self.result.plot_data.rows
         table = needed_columns(self.data, self.outcome, self.options)
+        # Pixels keep their weights, but not their record of the one border that they were read for.
+        table.attrs = {}
         sides = []
         for name, treated in (("treated", True), ("control", False)):
             own = rows.take(rows.treated == treated)

@@ -28,6 +28,8 @@ from geord.errors import (
 from geord.io.columns import column, column_names, free_name, numeric_column, suggest
 from geord.methods.options import MAX_DRAWS, Settings, check_settings
 from geord.results.result import MEASURES, Result, result_row
+from geord.sample.pixels import keep_marks, weights_column
+from geord.sample.strata import periods
 
 Row = dict[str, Any]
 
@@ -188,17 +190,24 @@ def needed_columns(
     }
     named = column_options(options)
     weights = named.pop("weights", None)
+    periods(data, named.get("difference"))
     for role, name in named.items():
         columns[name] = column(data, name, role=role).array
     if outcome is not None:
         columns[outcome] = numeric_column(data, outcome)
     if weights is not None:
         columns[weights] = numeric_column(data, weights, role="weight")
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+    table = pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+    keep_marks(table, data)
+    # What every test would refuse of pixels is refused here, once.
+    weights_column(table, options.get("weights"), density=outcome is None)
+    return table
 
 
 def with_points(table: pd.DataFrame, xy: Floats, crs: Any) -> gpd.GeoDataFrame:
     """The table with a point for each row."""
     name = free_name(table, "geometry")
     points = gpd.GeoSeries(shapely.points(xy), index=table.index, crs=crs)
-    return gpd.GeoDataFrame(table.assign(**{name: points}), geometry=name)
+    frame = gpd.GeoDataFrame(table.assign(**{name: points}), geometry=name)
+    frame.attrs = table.attrs
+    return frame

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, get_args
 from geord.methods.options import Method
 
 _PASSED_ON = ("method", "seed", "bandwidth", "donut", "folds", "splits", "draws", "n_jobs")
-_COLUMNS = ("covariates", "cluster", "weights", "fuzzy")
+_COLUMNS = ("covariates", "cluster", "weights", "fuzzy", "difference")
 _NUMBERS = ("outcome", "weights", "fuzzy")
 
 
@@ -74,6 +74,7 @@ def add_outcome(parser: argparse.ArgumentParser, *, required: bool = True) -> No
     add("--outcome", metavar="COL", required=required, help="the column to test for a jump")
     add("--log", action="store_true", help="take the outcome's natural logarithm")
     add("--covariates", metavar="COL", nargs="+", action="extend", help="columns to adjust for")
+    add("--difference", metavar="COL", help="a 0/1 column: the jump at 1 less the jump at 0")
     add("--donut", metavar="METRES", type=float, help="leave out rows this close to the border")
 
 
@@ -89,17 +90,21 @@ def add_support(parser: argparse.ArgumentParser) -> None:
     add("--support", metavar="FILE", help="polygons of where points can be (land, not lakes)")
 
 
-def add_settings(parser: argparse.ArgumentParser, *, json: bool = True, folds: bool = True) -> None:
-    """The options of the tests themselves."""
+def add_settings(
+    parser: argparse.ArgumentParser, *, json: bool = True, folds: bool = True, null: bool = True
+) -> None:
+    """The options of the tests themselves; `null` adds those of the draws from the null."""
     add = parser.add_argument_group("the test").add_argument
-    add("--method", choices=get_args(Method), help="the null model (default: spatial)")
+    if null:
+        add("--method", choices=get_args(Method), help="the null model (default: spatial)")
     add("--cluster", metavar="COL", help="a column that groups dependent rows")
     add("--weights", metavar="COL", help="a column of sampling weights")
     add("--bandwidth", metavar="METRES", type=float, help="(default: chosen from the data)")
     if folds:
         add("--folds", metavar="N", type=int, help="folds of the cross-fitting")
         add("--splits", metavar="N", type=int, help="repeated splits into folds")
-    add("--draws", metavar="N", type=int, help="draws from the null, for the p-value")
+    if null:
+        add("--draws", metavar="N", type=int, help="draws from the null, for the p-value")
     add("--seed", metavar="N", type=int, default=0, help="(default: 0)")
     add("--jobs", metavar="N", type=int, dest="n_jobs", help="cores to use (default: all)")
     if json:

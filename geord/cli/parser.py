@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import geord
-from geord.cli import demo, one_border, report, scan
+from geord.cli import demo, one_border, pooled, report, scan
 from geord.cli.flags import Parser
 
 
@@ -17,6 +17,6 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"geord {geord.__version__}")
     parser.set_defaults(run=None)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (demo, one_border, report, scan):
+    for module in (demo, one_border, report, scan, pooled):
         module.register(commands)
     return parser

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import logging
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import geord
 from geord.cli import flags, load_inputs
-from geord.cli.messages import say, to_json
-from geord.errors import InputError, MissingExtraError, recording
+from geord.cli.cluster import on_cluster
+from geord.cli.messages import to_json
+from geord.errors import InputError, recording
 from geord.io.write import check_writable
 
 _FORMATS = (".gpkg", ".geojson", ".csv")
 _SHOWN = ("treated", "control", "estimate", "std_error", "pvalue", "pvalue_adjusted", "status")
-_CONNECT_SECONDS = 10
 
 
 def register(commands: Any) -> None:
@@ -52,6 +48,8 @@ def run(args: argparse.Namespace) -> str:
             raise InputError("--output would overwrite the checkpoint. Choose another name.")
     if args.outcome is not None and args.support is not None:
         raise InputError("--support is for the density; leave out either it or --outcome.")
+    if args.outcome is None and args.difference is not None:
+        raise InputError("--difference needs --outcome.")
     with recording() as notes:
         (data, outcome), keywords = load_inputs.points(args), load_inputs.keywords(args)
     districts = load_inputs.districts(args)
@@ -59,7 +57,7 @@ def run(args: argparse.Namespace) -> str:
         keywords["tolerance"] = args.tolerance
     if args.test == "average":
         keywords["test"] = args.test
-    with nullcontext() if args.scheduler is None else _client(args.scheduler):
+    with on_cluster(args.scheduler):
         pairs = geord.scan(
             data, outcome, districts, by=args.by, checkpoint=args.checkpoint, **keywords
         )
@@ -80,26 +78,3 @@ def run(args: argparse.Namespace) -> str:
 def _number(value: float) -> str:
     """Three digits, with no exponent for a price and no comma to split a column."""
     return f"{value:.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
-@contextmanager
-def _client(address: str) -> Iterator[None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise MissingExtraError(
-            "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot use the Dask scheduler at {address}: {error}") from None
-    if not client.nthreads():
-        say("warning", f"The Dask scheduler at {address} has no workers yet; waiting for one.")
-    # Dask logs tracebacks while it loses a scheduler, which the error then says in a line.
-    logging.disable(logging.NOTSET if os.environ.get("GEORD_DEBUG") else logging.ERROR)
-    try:
-        with client:
-            yield
-    finally:
-        logging.disable(logging.NOTSET)

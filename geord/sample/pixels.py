@@ -60,6 +60,16 @@ def row_weights(data: pd.DataFrame, weights: str) -> Floats:
     return values
 
 
+def keep_marks(table: pd.DataFrame, data: pd.DataFrame) -> None:
+    """Mark `table`, which holds some of the columns of `data`, as pixels if those are."""
+    if COUNT in data.columns:
+        table[COUNT] = numeric_column(data, COUNT, role="weight")
+    if _record(data):
+        table.attrs = {
+            name: data.attrs[name] for name in (RECORD, "left_out") if name in data.attrs
+        }
+
+
 def with_lost_pixels(
     placement: Placement, data: pd.DataFrame, border: Border | Thresholds
 ) -> Placement:

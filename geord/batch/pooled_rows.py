@@ -1,0 +1,170 @@
+"""The rows of a pooled effect, checked and adjusted for covariates once for all the borders."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple, cast
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geord._utils.typing import Bools, Floats, Ints
+from geord.batch.districts import beside_no_border
+from geord.batch.repeated_tests import needed_columns
+from geord.design import Design
+from geord.errors import InputError, TooFewDataError, option, warn
+from geord.geometry.neighbours import members
+from geord.geometry.repair import coordinates, geometry_of
+from geord.inference.covariates import adjust
+from geord.io.columns import column_names, factorize, is_categorical, numeric_column
+from geord.sample.pixels import RECORD, row_weights, weights_column
+from geord.sample.prepare import MAX_CATEGORIES
+from geord.sample.strata import periods
+
+
+class PooledRows(NamedTuple):
+    """Arrays with an entry for each of the user's rows. `y` is the outcome less the covariates.
+
+    `members` holds each district's usable rows, and `faults` marks the others by reason.
+    """
+
+    xy: Floats
+    crs: Any
+    y: Floats
+    weights: Floats | None
+    cluster: Ints | None
+    period: Ints | None
+    members: list[Ints]
+    faults: dict[str, Bools]
+
+    def take(self, rows: Ints) -> PooledRows:
+        """What one border's task needs of these rows."""
+        names = ("xy", "y", "weights", "cluster", "period")
+        arrays = {name: getattr(self, name) for name in names}
+        taken = {name: None if values is None else values[rows] for name, values in arrays.items()}
+        return self._replace(**taken, members=[], faults={})  # type: ignore[arg-type]
+
+
+def pooled_rows(
+    data: gpd.GeoDataFrame,
+    outcome: Hashable,
+    regions: gpd.GeoSeries,
+    pairs: list[tuple[int, int]],
+    options: dict[str, Any],
+    rng: np.random.Generator,
+) -> PooledRows:
+    """`options` may name the columns of `covariates`, `cluster`, `weights` and `difference`."""
+    points = geometry_of(data, "The data")
+    table, xy = needed_columns(data, outcome, options), coordinates(points)
+    if RECORD in table.attrs:
+        warn(
+            "These pixels were sampled for one border. At the others, rows may mix the two sides, "
+            "or be missing."
+        )
+    if options.get("difference") == outcome:
+        raise InputError(f"{outcome!r} is both the outcome and {option('difference')}.")
+    inside = members(regions, xy, points.crs)
+    faults = beside_no_border(xy, inside, pairs)
+    placed = ~np.any(list(faults.values()), axis=0)
+
+    numbers, weights = {"outcome": table[outcome].to_numpy()}, None
+    if (name := weights_column(table, options.get("weights"), density=False)) is not None:
+        numbers["weight"] = weights = row_weights(table, name)
+        if (weights[placed] < 0).any():
+            raise InputError(f"{option('weights', name)} has negative values; use zero or more.")
+    for role, values in numbers.items():
+        faults[f"with a missing {role}"] = np.isnan(values)
+        faults[f"with an infinite {role}"] = np.isinf(values)
+    if weights is not None:
+        faults["with a weight of zero"] = weights == 0
+    period = cluster = None
+    if (strata := periods(table, options.get("difference"))) is not None:
+        faults["with a missing period"] = (period := strata.codes) < 0
+    if "cluster" in options:
+        faults["with a missing cluster"] = (cluster := _codes(table[options["cluster"]])) < 0
+    blocks = {n: _covariate(table, n, placed) for n in column_names(options.get("covariates"))}
+    matrix = np.hstack([np.empty((len(xy), 0)), *blocks.values()])
+    faults["with a missing covariate"] = np.isnan(matrix).sum(axis=1) > 0
+    faults["with an infinite covariate"] = np.isinf(matrix).sum(axis=1) > 0
+
+    usable = ~np.any(list(faults.values()), axis=0)
+    y, inside = numbers["outcome"].copy(), [rows[usable[rows]] for rows in inside]
+    rows = PooledRows(xy, points.crs, y, weights, cluster, period, inside, faults)
+    _require_variation(rows, usable, outcome, options.get("difference"))
+    if blocks:
+        design, order = _as_design(rows)
+        names = [name for name, block in blocks.items() for _ in block.T]
+        y[order] = adjust(design, y[order], matrix[order], names, rng)
+    return rows
+
+
+def counted(faults: dict[str, Bools]) -> dict[str, int]:
+    """How many rows each reason leaves out. A row counts under the first that applies."""
+    marks = np.array(list(faults.values()))
+    counts = np.bincount(marks.argmax(axis=0)[marks.any(axis=0)], minlength=len(faults))
+    return {reason: int(count) for reason, count in zip(faults, counts, strict=True) if count}
+
+
+def _require_variation(rows: PooledRows, usable: Bools, outcome: Any, difference: Any) -> None:
+    if not usable.any():
+        lost = "; ".join(f"{count:,} {reason}" for reason, count in counted(rows.faults).items())
+        raise TooFewDataError(f"No rows are left: {lost}.")
+    if not np.ptp(rows.y[usable]):
+        raise TooFewDataError(
+            f"The outcome {outcome!r} is constant, so it cannot jump. Choose another column."
+        )
+    if rows.period is not None and not np.ptp(rows.period[usable]):
+        raise TooFewDataError(
+            f"{option('difference', difference)} is {bool(rows.period[usable][0])} in every row, "
+            "and a difference needs rows of both periods. Check the column."
+        )
+
+
+def _codes(values: pd.Series) -> Ints:
+    """Labels that do not depend on the order of the rows; -1 where missing."""
+    codes, levels = factorize(values)
+    return np.append(levels.astype(str).argsort().argsort(), -1)[codes]
+
+
+def _covariate(table: pd.DataFrame, name: str, placed: Bools) -> Floats:
+    """A numeric column as it is; any other as an indicator for each category that is `placed`."""
+    if not is_categorical(table[name]):
+        return numeric_column(table, name, role="covariate")[:, None]
+    codes = _codes(table[name])
+    if len(present := np.unique(codes[placed & (codes >= 0)])) > MAX_CATEGORIES:
+        raise InputError(
+            f"The covariate {name!r} is not numeric and has {len(present):,} categories; the limit "
+            f"is {MAX_CATEGORIES}. Convert it to numbers, or merge its rare categories."
+        )
+    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == (present if len(present) else 0))
+
+
+def _as_design(rows: PooledRows) -> tuple[Design, Ints]:
+    """All the districts as one side, and the order of its rows.
+
+    Each district and period is a stratum, so slopes come only from neighbours that share both.
+    """
+    district = np.full(len(rows.y), -1)
+    for label, own in enumerate(rows.members):
+        district[own] = label
+    stratum = district if rows.period is None else 2 * district + rows.period
+    order = np.lexsort([rows.y, stratum, *rows.xy.T[::-1]])
+    order = order[district[order] >= 0]
+    coords, zeros = rows.xy[order] - rows.xy[order].mean(axis=0), np.zeros(len(order))
+    weights = np.ones(len(order)) if rows.weights is None else rows.weights[order]
+    weights = weights / weights.max()
+    design = Design(
+        coords=coords,
+        treated=zeros > 0,
+        distance=zeros,
+        nearest=coords,
+        along=zeros,
+        weights=weights / weights.mean(),
+        location=np.append(0, np.cumsum(np.diff(coords, axis=0).any(axis=1))),
+        # A user's clusters may be whole districts, or too few to deal into folds.
+        cluster=None,
+        boundary=cast(Any, None),
+        stratum=np.unique(stratum[order], return_inverse=True)[1],
+    )
+    return design, order

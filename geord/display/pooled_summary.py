@@ -1,0 +1,89 @@
+"""A pooled effect in words, as text and as HTML."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from typing import TYPE_CHECKING
+
+from geord._utils.text import without_maths
+from geord._utils.units import show_length
+from geord.design import LEVEL
+from geord.display.summary import number
+
+if TYPE_CHECKING:
+    from geord.results.pooled import PooledResult
+
+
+def text_summary(result: PooledResult) -> str:
+    """The summary for a terminal."""
+    lines = [_title(result), *textwrap.wrap(_verdict(result), 92), ""]
+    for label, value in _facts(result):
+        lines += textwrap.wrap(
+            value, 92, initial_indent=f"  {label:<22}", subsequent_indent=" " * 24
+        )
+    return "\n".join(lines)
+
+
+def html_summary(result: PooledResult) -> str:
+    """The summary for a notebook."""
+    return without_maths(f"<pre>{html.escape(text_summary(result))}</pre>")
+
+
+def _title(result: PooledResult) -> str:
+    return f"Effect of {result.treatment} on {result.outcome}, pooled over borders"
+
+
+def _verdict(result: PooledResult) -> str:
+    jump = f"the {'change in the jump' if result.settings['difference'] else 'jump'}"
+    if result.pvalue >= LEVEL:
+        low, high = map(number, result.conf_int())
+        return (
+            f"There is no clear sign that {jump} at a border goes with its difference in "
+            f"{result.treatment}. Effects from {low} to {high} a unit fit the data."
+        )
+    up = result.estimate > 0
+    verb = (
+        ("falls", "rises")[up] if result.settings["difference"] else ("is lower", "is higher")[up]
+    )
+    return (
+        f"On the side of a border with one more unit of {result.treatment}, {result.outcome} "
+        f"{verb} by {number(abs(result.estimate))} against the other side."
+    )
+
+
+def _facts(result: PooledResult) -> list[tuple[str, str]]:
+    borders, settings = result.borders, result.settings
+    used = borders[borders["weight"].notna()]
+    differing, thin = (used["treatment_difference"] > 0).sum(), (used["status"] == "thin").sum()
+    counts = f"{len(used):,} of {len(borders):,} used, of which {differing:,} differ in treatment"
+    counts += f" and {thin:,} {'is' if thin == 1 else 'are'} too thin to be tested alone" * bool(
+        thin
+    )
+    top = used.loc[used["weight"].idxmax()]
+    freedom = f"{result.degrees_of_freedom:,.1f} degrees of freedom"
+    lost = "; ".join(f"{count:,} {reason}" for reason, count in result.left_out.items())
+    width = show_length(result.bandwidth, borders.crs)
+    options = {
+        "Difference": settings["difference"]
+        and f"where {settings['difference']} is true, less where it is false",
+        "Covariates": ", ".join(settings["covariates"]),
+        "Clusters": settings["cluster"],
+        "Weights": settings["weights"],
+    }
+    return [
+        (
+            "Effect per unit",
+            f"{number(result.estimate)} (standard error {number(result.std_error)})",
+        ),
+        ("95% interval", " to ".join(map(number, result.conf_int()))),
+        ("p-value", f"{result.pvalue:.3g} (two-sided; {freedom})"),
+        *((label, text) for label, text in options.items() if text),
+        ("Districts", f"{result.n_districts:,}"),
+        ("Borders", counts),
+        ("Largest weight", f"{top['weight']:.0%}, on {top['treated']} against {top['control']}"),
+        ("Bandwidth", width if settings["bandwidth"] else f"{width} at the median border"),
+        ("Rows used", f"{result.n_used:,}"),
+        ("Rows left out", lost or "none"),
+        *(("Warning", text) for text in result.warnings),
+    ]

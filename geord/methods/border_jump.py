@@ -1,0 +1,108 @@
+"""The first stage of a pooled effect: one border's mean jump, however few its rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geord._utils.typing import Floats, Ints
+from geord.design import FEWEST_PLACES, Design, Stretches
+from geord.errors import TooFewDataError
+from geord.inference.method_result import MethodResult
+from geord.inference.model import FittedModel, SiteValues, fit_model
+from geord.inference.sites import merge, row_units
+from geord.methods import calibrated
+from geord.methods.average import average_jump, site_weights
+from geord.methods.options import Settings
+from geord.sample.prepare import Sample
+
+_MOST_THIN_SITES = 100
+# A plane, the signed distance, the jump, and four to spare for the covariance.
+_FEWEST_THIN_PLACES = 9
+
+
+class BorderJump(NamedTuple):
+    """The estimate, and the `weights` on the design's rows that give it.
+
+    `bandwidth` is in working units. A `thin` border has too few data to be tested alone.
+    """
+
+    estimate: float
+    std_error: float
+    weights: Floats
+    bandwidth: float
+    thin: bool
+
+
+def border_jump(sample: Sample, y: Floats, settings: Settings) -> BorderJump:
+    """The jump that `average_effect` finds; where that refuses, one jump over a plainer trend."""
+    design = sample.design
+    depth = np.abs(design.distance).max() * design.boundary.scale
+    if settings.bandwidth:
+        # A bandwidth that suits the large districts may reach far beyond two small ones.
+        settings = replace(settings, bandwidth=min(settings.bandwidth, 2 * depth))
+    if _places(design).min() >= FEWEST_PLACES:
+        try:
+            model, found, _ = average_jump(sample, y, settings)
+            return _jump(design, model, found, thin=False)
+        except TooFewDataError:
+            pass
+    bandwidth = (settings.bandwidth or 2 * depth) / design.boundary.scale
+    model = fit_model(_thin_values(design, y, bandwidth), spatial=True)
+    return _jump(design, model, calibrated.mean_jump(model, settings)[0], thin=True)
+
+
+def _places(design: Design) -> Ints:
+    """The distinct locations on each side, in each period if there are two."""
+    block = design.treated + (0 if design.stratum is None else 2 * design.stratum)
+    first = design.first_at_place | (np.diff(block, prepend=-1) != 0)
+    return np.bincount(block[first], minlength=2 if design.stratum is None else 4)
+
+
+def _thin_values(design: Design, y: Floats, bandwidth: float) -> SiteValues:
+    """The whole border as one stretch, over a trend that has no kink."""
+    within = np.flatnonzero(np.abs(design.distance) < bandwidth)
+    near = design.take(within)
+    if not _places(near).all() or near.first_at_place.sum() < _FEWEST_THIN_PLACES:
+        periods = "" if design.stratum is None else " in each period"
+        raise TooFewDataError(
+            f"A jump needs a row on each side{periods}, and {_FEWEST_THIN_PLACES} distinct "
+            "locations in all, within any bandwidth."
+        )
+    parts = design.boundary.stretches(0)
+    assert parts.start is not None
+    start, label = parts.start[:1], np.zeros(1, np.int64)
+    size, reach = parts.size.sum(keepdims=True), parts.end[-1:] - start
+    whole = Stretches(parts.centre[:1], size, start, reach, label)
+    sites = merge(row_units(near, whole), whole, _MOST_THIN_SITES)
+    member = np.full(len(y), -1)
+    member[within] = sites.member
+    return SiteValues(
+        sites=replace(sites, trend=sites.trend[:, : design.coords.shape[1] + 2]),
+        values=sites.mean(y[within]),
+        unit=np.ones(len(sites)),
+        stretches=whole,
+        evidence=np.ones(1, bool),
+        member=member,
+        bandwidth=bandwidth,
+        tails=0.0,
+        weighted=bool(np.ptp(near.weights)),
+    )
+
+
+def _jump(design: Design, model: FittedModel, found: MethodResult, *, thin: bool) -> BorderJump:
+    if not (np.isfinite([found.estimate, found.std_error]).all() and found.std_error > 0):
+        raise TooFewDataError("The data near the border are too thin or too uniform for a jump.")
+    rows = np.flatnonzero(model.data.member >= 0)
+    site, mass = model.data.member[rows], design.weights[rows]
+    period = np.zeros_like(site) if design.stratum is None else design.stratum[rows]
+    cell = 2 * site + period
+    weights = np.zeros(len(design.weights))
+    weights[rows] = site_weights(model)[site] * mass / np.bincount(cell, mass)[cell]
+    if design.stratum is not None and not model.sites.stratum.any():
+        # The sites of a panel hold changes, in which the first period counts against the second.
+        weights *= 2 * design.stratum - 1
+    bandwidth = min(model.data.bandwidth, np.abs(design.distance).max()) * design.boundary.scale
+    return BorderJump(found.estimate, found.std_error, weights, bandwidth, thin)
