@@ -2,6 +2,7 @@
 
     python benchmarks/scan.py lucas
     python benchmarks/scan.py sao-paulo [--districts 40] [--checkpoint PATH] [--map PATH]
+    python benchmarks/scan.py sao-paulo --pooled
 
 Lucas County's school districts have real sales. São Paulo's municipalities get simulated points:
 uniform, with an outcome that is half an exponential field and half noise, and a few planted
@@ -24,6 +25,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import shapely
+from joblib.externals.loky import get_reusable_executor
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -103,8 +105,11 @@ def lucas() -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
 
 
 @contextmanager
-def measured() -> Iterator[None]:
-    """Print the block's wall time, and the most resident memory seen in ten looks a second."""
+def measured() -> Iterator[list[float]]:
+    """Print the block's wall time, and the most resident memory seen in ten looks a second.
+
+    The time is added to the list that it yields.
+    """
     me, done, peak = psutil.Process(), threading.Event(), [0]
 
     def watch() -> None:
@@ -114,10 +119,11 @@ def measured() -> Iterator[None]:
                 peak[0] = max(peak[0], total)
 
     threading.Thread(target=watch, daemon=True).start()
-    start = time.perf_counter()
-    yield
+    start, seconds = time.perf_counter(), []
+    yield seconds
+    seconds.append(time.perf_counter() - start)
     done.set()
-    print(f"time {time.perf_counter() - start:,.1f} s, peak memory {peak[0] / 1e9:.2f} GB")
+    print(f"time {seconds[0]:,.1f} s, peak memory {peak[0] / 1e9:.2f} GB")
 
 
 def score(borders: gpd.GeoDataFrame, planted: set[frozenset[str]]) -> None:
@@ -139,11 +145,29 @@ def score(borders: gpd.GeoDataFrame, planted: set[frozenset[str]]) -> None:
     print(borders.loc[true | found].iloc[:, :9].assign(planted=true[true | found]).to_string())
 
 
+def pooled(
+    points: gpd.GeoDataFrame, districts: gpd.GeoDataFrame, args: argparse.Namespace
+) -> float:
+    """Pool the same borders, for a treatment that has no effect, and return the time taken."""
+    codes, names = pd.factorize(districts["name"])
+    districts = districts.assign(
+        tax=np.random.default_rng(args.seed).normal(size=len(names))[codes]
+    )
+    # Workers that the scan has started would give this a head start.
+    get_reusable_executor().shutdown()
+    options = {"by": "name", "treatment": "tax", "seed": args.seed, "n_jobs": args.jobs}
+    with measured() as seconds, recording(quiet=True):
+        result = geord.pooled_effect(points, "y", districts, **options)
+    print(result)
+    return seconds[0]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("place", choices=["lucas", "sao-paulo"])
     add("--density", action="store_true", help="scan the density, in which nothing is planted")
+    add("--pooled", action="store_true", help="also time pooled_effect, with a made-up treatment")
     add("--districts", type=int, help="keep only this many municipalities, around the centre")
     add("--points", type=int, default=1_000_000, help="in the whole state")
     add("--planted", type=int, default=8)
@@ -158,7 +182,7 @@ def main() -> None:
     workers = joblib.effective_n_jobs(args.jobs)
     print(f"{len(points):,} points, {len(districts):,} districts, {workers} workers")
     options = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}
-    with measured(), recording(quiet=True):
+    with measured() as scanning, recording(quiet=True):
         borders = geord.scan(points, None if args.density else "y", districts, by="name", **options)
     print(f"{len(borders):,} borders: {borders['status'].value_counts().to_dict()}")
     print(f"at most {borders.attrs['draws']:,} draws; rows left out: {borders.attrs['left_out']}")
@@ -169,6 +193,9 @@ def main() -> None:
         score(borders, set() if args.density else planted)
     if args.map:
         borders.plot().figure.savefig(args.map, dpi=150)
+    if args.pooled:
+        ratio = pooled(points, districts, args) / scanning[0]
+        print(f"pooled_effect took {ratio:.2f} of the scan's time")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -26,7 +25,7 @@ from geord.geometry.antimeridian import untorn
 from geord.geometry.crs import to_lonlat
 from geord.inference.district_shocks import BorderJumps
 from geord.methods.border_jump import border_jump
-from geord.methods.options import MIN_DRAWS, Settings
+from geord.methods.options import Settings
 from geord.sample.assign_sides import place
 from geord.sample.prepare import Sample, build_design
 
@@ -108,13 +107,13 @@ def measure_borders(
     donut: float | None = None,
 ) -> Borders:
     """Find the border of each of the `pairs` of regions, and its jump."""
-    # Only the estimate and its standard error are wanted, and no draw changes those.
-    quick = replace(settings, draws=MIN_DRAWS, n_jobs=1, progress=False)
 
     def prepare(pair: tuple[int, int]) -> _Task:
         own = np.union1d(rows.members[pair[0]], rows.members[pair[1]])
         counts = [len(rows.members[district]) for district in pair]
-        return _Task(regions.iloc[list(pair)], tolerance, counts, own, rows.take(own), donut, quick)
+        return _Task(
+            regions.iloc[list(pair)], tolerance, counts, own, rows.take(own), donut, settings
+        )
 
     found = dict(
         as_finished(

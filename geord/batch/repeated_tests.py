@@ -39,6 +39,7 @@ OK, TOO_FEW = "ok", "too few data"
 _LABELS = ("analysis", "method", "outcome", "treated", "control", "seed", "warnings")
 # The columns that a table has even if none of its tests could be made.
 _TYPES = {"corrected_estimate": "float64", **MEASURES}
+_TYPES |= {"n_used": "Int64", "n_clusters": "Int64", "control_mean": "float64"}
 
 # With this many draws for each test, a lone jump can reach an adjusted p-value of 0.01.
 _DRAWS_PER_TEST = 100
@@ -112,7 +113,14 @@ def attempt(test: Callable[..., Result], *args: Any, **options: Any) -> tuple[Re
 def row_of(result: Result) -> Row:
     """A finished test's row."""
     notes = {"message": " ".join(result.warnings), "warnings": result.warnings}
-    return {**result_row(result), "status": OK, **notes}
+    used = {"n_used": sum(result.n_near), "n_clusters": result.n_clusters}
+    return {
+        **result_row(result),
+        **used,
+        "control_mean": result.control_mean,
+        "status": OK,
+        **notes,
+    }
 
 
 def take_shared_warnings(rows: Sequence[Row], border: Sequence[str]) -> list[str]:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import html
-import textwrap
 from typing import TYPE_CHECKING
 
 from geord._utils.text import without_maths
 from geord._utils.units import show_length
 from geord.design import LEVEL
-from geord.display.summary import number
+from geord.display.summary import laid_out, number
 
 if TYPE_CHECKING:
     from geord.results.pooled import PooledResult
@@ -17,12 +16,7 @@ if TYPE_CHECKING:
 
 def text_summary(result: PooledResult) -> str:
     """The summary for a terminal."""
-    lines = [_title(result), *textwrap.wrap(_verdict(result), 92), ""]
-    for label, value in _facts(result):
-        lines += textwrap.wrap(
-            value, 92, initial_indent=f"  {label:<22}", subsequent_indent=" " * 24
-        )
-    return "\n".join(lines)
+    return laid_out(_title(result), _verdict(result), _facts(result))
 
 
 def html_summary(result: PooledResult) -> str:

@@ -10,11 +10,10 @@ import numpy as np
 from geord._utils.typing import Floats, Ints
 from geord.design import FEWEST_PLACES, Design, Stretches
 from geord.errors import TooFewDataError
-from geord.inference.method_result import MethodResult
 from geord.inference.model import FittedModel, SiteValues, fit_model
 from geord.inference.sites import merge, row_units
-from geord.methods import calibrated
-from geord.methods.average import average_jump, site_weights
+from geord.methods.average import mean_with_error, site_weights
+from geord.methods.fit import outcome_model
 from geord.methods.options import Settings
 from geord.sample.prepare import Sample
 
@@ -45,13 +44,11 @@ def border_jump(sample: Sample, y: Floats, settings: Settings) -> BorderJump:
         settings = replace(settings, bandwidth=min(settings.bandwidth, 2 * depth))
     if _places(design).min() >= FEWEST_PLACES:
         try:
-            model, found, _ = average_jump(sample, y, settings)
-            return _jump(design, model, found, thin=False)
+            return _jump(design, outcome_model(sample, y, settings), thin=False)
         except TooFewDataError:
             pass
     bandwidth = (settings.bandwidth or 2 * depth) / design.boundary.scale
-    model = fit_model(_thin_values(design, y, bandwidth), spatial=True)
-    return _jump(design, model, calibrated.mean_jump(model, settings)[0], thin=True)
+    return _jump(design, fit_model(_thin_values(design, y, bandwidth), spatial=True), thin=True)
 
 
 def _places(design: Design) -> Ints:
@@ -92,8 +89,9 @@ def _thin_values(design: Design, y: Floats, bandwidth: float) -> SiteValues:
     )
 
 
-def _jump(design: Design, model: FittedModel, found: MethodResult, *, thin: bool) -> BorderJump:
-    if not (np.isfinite([found.estimate, found.std_error]).all() and found.std_error > 0):
+def _jump(design: Design, model: FittedModel, *, thin: bool) -> BorderJump:
+    estimate, std_error = mean_with_error(model)
+    if not (np.isfinite([estimate, std_error]).all() and std_error > 0):
         raise TooFewDataError("The data near the border are too thin or too uniform for a jump.")
     rows = np.flatnonzero(model.data.member >= 0)
     site, mass = model.data.member[rows], design.weights[rows]
@@ -105,4 +103,4 @@ def _jump(design: Design, model: FittedModel, found: MethodResult, *, thin: bool
         # The sites of a panel hold changes, in which the first period counts against the second.
         weights *= 2 * design.stratum - 1
     bandwidth = min(model.data.bandwidth, np.abs(design.distance).max()) * design.boundary.scale
-    return BorderJump(found.estimate, found.std_error, weights, bandwidth, thin)
+    return BorderJump(estimate, std_error, weights, bandwidth, thin)
