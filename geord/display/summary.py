@@ -166,7 +166,8 @@ def _averaging(result: Result) -> list[tuple[str, str]]:
     if result.method == "paper" or result.outcome is None:
         return []
     piece = "patch" if result.plot_data.stretches.start is None else "stretch"
-    return [("Averaging", f"each {piece} of the border counts by the precision of its estimate")]
+    by = "the weights of the rows close to it" if result.settings["weights"] else "its precision"
+    return [("Averaging", f"each {piece} of the border counts by {by}")]
 
 
 def _periods(result: Result) -> list[tuple[str, str]]:

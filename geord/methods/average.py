@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from geord._utils.typing import Floats, Ints
+from geord._utils.typing import Bools, Floats, Ints
 from geord.design import LEVEL, Design
 from geord.errors import TooFewDataError
 from geord.inference import power
@@ -51,10 +51,11 @@ def face_averages(model: FittedModel, faces: Ints, count: int, settings: Setting
     """
     regression, found = model.regression, np.full((4, count), np.nan)
     draws = model.bootstrap.draw(_FACE_DRAWS, np.random.default_rng(settings.seed))
-    for face in np.unique(faces[model.evidence]):
+    used = _away_from_the_corner(model, faces)
+    for face in np.unique(faces[used]):
         members = np.flatnonzero(faces == face)
         length = np.array([len(members)])
-        shares = span_shares(regression.covariance, model.evidence, members[:1], length)
+        shares = span_shares(regression.covariance, used, members[:1], length)
         contrast = shares @ regression.jumps
         # A face's difference from the mean jump is zero if it is the whole tested border.
         if np.linalg.norm(contrast) <= 1e-9 * np.abs(regression.jumps).max():
@@ -65,6 +66,18 @@ def face_averages(model: FittedModel, faces: Ints, count: int, settings: Setting
         jump, null = mean.estimate[0], error * np.abs(mean(draws)[0])
         found[:, face] = jump, error, critical_value(null, 1 - LEVEL), rank_pvalue(abs(jump), null)
     return FaceAverages(*found)
+
+
+def _away_from_the_corner(model: FittedModel, faces: Ints) -> Bools:
+    """The stretches with evidence, less the two that meet at the corner of two scores' cutoffs.
+
+    Rows beyond the corner lie across both cutoffs, and would mix the two faces' jumps.
+    """
+    used, tested = model.evidence.copy(), np.bincount(faces, model.evidence)
+    if model.stretches.start is not None and np.count_nonzero(tested) == 2:
+        corner = np.flatnonzero(np.diff(faces))[0] + np.arange(2)
+        used[corner] &= tested[faces[corner]] == 1
+    return used
 
 
 def with_normal_power(found: MethodResult) -> MethodResult:
