@@ -22,6 +22,7 @@ from geord.geometry.crs import as_crs, settle_crs
 from geord.io.encoded_shapes import decode_shapes
 from geord.io.encoding import read_decoded, to_text, warn_of_guess
 from geord.io.file_formats import PACKED, format_of, geographic_members, head_of, unpack
+from geord.io.geojson_text import as_collection
 from geord.io.parquet import exact_frame, parts_of, read_parquet, with_unread
 from geord.io.shapefile_parts import check_parts
 from geord.io.tables.find_header import axis_of
@@ -113,8 +114,8 @@ def _plainly_named(file: Path, encoding: str | None) -> Iterator[Path]:
         text, guessed = to_text(raw, file.name, encoding)
         if guessed:
             warn_of_guess(file.name)
-        head, kind = _one_collection(text.strip("\ufeff\x1e \t\r\n")).encode(), ".geojson"
-        data = data if head == raw else head
+        head, kind = as_collection(text, file.name).encode(), ".geojson"
+        data = data if head == raw.rstrip() else head
     _refuse_pointer(head, file.name)
     # GDAL writes a file of its guesses beside GML that has no schema.
     untyped = kind == ".gml" and not file.with_suffix(".xsd").exists()
@@ -137,12 +138,6 @@ def _gml_as_text() -> Iterator[None]:
         yield
     finally:
         pyogrio.set_gdal_config_options({"GML_FIELDTYPES": before})
-
-
-def _one_collection(text: str) -> str:
-    """A sequence of GeoJSON features as a collection, in which alone GDAL leaves text as it is."""
-    joined, count = re.subn(r"\}[ \t\r]*[\n\x1e]\s*\{", "},{", text)
-    return f'{{"type": "FeatureCollection", "features": [{joined}]}}' if count else text
 
 
 def _refuse_pointer(head: bytes, name: str) -> None:

@@ -228,3 +228,11 @@ def test_ids_that_excel_has_rounded_are_warned_of(tmp_path):
     synthetic_table(len(KEYS) - 1).to_excel(tmp_path / "a.xlsx")
     with pytest.warns(GeordWarning, match="ids in 'block' .* may have merged"):
         read_points(tmp_path / "a.xlsx", labels=["block"])
+
+
+def test_a_feature_that_gdal_would_skip_is_refused(tmp_path):
+    layer = json.loads(mapped(synthetic_table(0)).to_json())
+    del layer["features"][2]["type"]
+    (tmp_path / "a.geojson").write_text(json.dumps(layer))
+    with pytest.raises(InputError, match=r"Feature 3 of a\.geojson lacks"):
+        read_points(tmp_path / "a.geojson", numbers=["price"])
