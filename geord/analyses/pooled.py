@@ -78,7 +78,7 @@ def pooled_effect(
         the jump where it is true, so that whatever is permanent there cancels.
     covariates : str or list of str, optional
         Columns of `data` whose linear effect is removed, with the same slopes in every district.
-        A numeric column that only `districts` has enters the regression beside the treatment.
+        A numeric column of `districts` enters the regression beside the treatment.
     cluster : str, optional
         A column of `data` that groups rows whose errors are correlated. Districts are allowed
         for without it.
@@ -150,7 +150,7 @@ def pooled_effect(
         districts = as_frame(districts, layer, crs)
         regions = named_regions(districts, by, crs)
         names = column_names(covariates)
-        controls = [name for name in names if name not in data and name in districts]
+        controls = [name for name in names if name in districts]
         values = district_values(districts, by, regions, treatment, controls, data)
         if not (pairs := near_pairs(regions, tolerance)):
             raise no_borders()

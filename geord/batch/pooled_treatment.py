@@ -41,6 +41,11 @@ def district_values(
         )
     if treatment in controls:
         raise InputError(f"{treatment!r} is the treatment; take it out of {option('covariates')}.")
+    if both := [name for name in controls if name in data]:
+        raise InputError(
+            f"Both the points and the districts have the covariate {both[0]!r}. If it describes "
+            "the districts, drop it from the points; if not, drop it from the districts."
+        )
     keys, columns = keys_of(districts, by).to_numpy(), {}
     for name, role in [(treatment, "treatment"), *((name, "covariate") for name in controls)]:
         values = pd.Series(numeric_column(districts, name, role=role))

@@ -27,7 +27,7 @@ _CAUTION = 0.1
 # More borders than this are cut into compact blocks, whose likelihoods are multiplied.
 _BLOCK = 400
 
-_MOST_STEPS, _LONGEST_STEP, _NEGLIGIBLE_GAIN = 40, 2.0, 1e-4
+_MOST_STEPS, _LONGEST_STEP, _NEGLIGIBLE_GAIN = 40, 2.0, 1e-3
 
 
 class Component(NamedTuple):
@@ -38,8 +38,8 @@ class Component(NamedTuple):
 
     def among(self, maps: Floats | sparse.csr_array) -> Floats:
         """The covariance of some linear `maps` of the jumps, one to a row."""
-        loads = maps @ self.loads
-        product = loads @ (loads @ self.inner).T
+        loads = self.loads.T @ maps.T
+        product = loads.T @ (self.inner @ loads)
         return product.toarray() if sparse.issparse(product) else product
 
     def times(self, columns: Floats) -> Floats:

@@ -91,13 +91,16 @@ def _clustered_error(
     A district's score sums its borders' residuals, each times its weight in the estimate. The
     degrees of freedom are those of Bell and McCaffrey (2002), under the fitted covariance.
     """
-    scores = abs(borders.incidence).T @ sparse.diags_array(contrasts[0])
-    leverage = scores @ regressors
-    parts = list(zip(variances.values, borders.components, strict=True))
-    covariance = sum(variance * component.among(scores) for variance, component in parts)
-    spread = sum(variance * component.times(contrasts.T) for variance, component in parts)
-    cross = (scores @ spread - leverage @ (contrasts @ spread) / 2) @ leverage.T
-    covariance = covariance - cross - cross.T
+    scores = abs(borders.incidence).T.multiply(contrasts[0]).tocsr()
+    leverage, count = scores @ regressors, scores.shape[0]
+    maps = sparse.vstack([scores, sparse.csr_array(contrasts)], format="csr")
+    # For few borders, dense products are the quicker.
+    maps = maps.toarray() if len(borders.blocks) == 1 else maps
+    parts = zip(variances.values, borders.components, strict=True)
+    joint = sum(variance * component.among(maps) for variance, component in parts)
+    # The scores of the residuals are those of the jumps, less `leverage` times the slopes.
+    joint = joint[:count] - leverage @ joint[count:]
+    covariance = joint[:, :count] - joint[:, count:] @ leverage.T
     observed = scores @ borders.jumps - leverage @ (contrasts @ borders.jumps)
     expected = np.trace(covariance)
     # An estimate from a single border leaves that border no residual.

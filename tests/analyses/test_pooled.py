@@ -166,6 +166,7 @@ def test_a_lone_treated_district_is_warned_of(sales):
         (DISTRICTS.assign(tax=np.inf), {}, "infinite"),
         (DISTRICTS.assign(name=list("AACDEF")), {}, "several values within 'A'"),
         (DISTRICTS.assign(twice=2 * DISTRICTS["tax"]), {"covariates": "twice"}, "collinear"),
+        (DISTRICTS.assign(x=1), {"covariates": "x"}, "Both the points and the districts"),
         (DISTRICTS[:3], {}, "4 adjoining districts"),
         (DISTRICTS.iloc[[0, 2]], {}, "No two districts share a border"),
     ],
