@@ -30,6 +30,10 @@ CLAIMS = {
         "tests['vote_share'].estimate > 3 * abs(averages['vote_share'].estimate)",
         "alarms <= 4 and manipulated.pvalue < 0.05",
     ],
+    "8_pooled_tax": [
+        "naive > 0 and balance.pvalue > 0.05",
+        "result.conf_int()[0] < -0.1 < result.conf_int()[1] < 0",
+    ],
 }
 
 
