@@ -6,7 +6,7 @@ a little more precise, but would chain jumps to compare districts that lie far a
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -97,7 +97,7 @@ def _clustered_error(
     # For few borders, dense products are the quicker.
     maps = maps.toarray() if len(borders.blocks) == 1 else maps
     parts = zip(variances.values, borders.components, strict=True)
-    joint = sum(variance * component.among(maps) for variance, component in parts)
+    joint: Any = sum(variance * component.among(maps) for variance, component in parts)
     # The scores of the residuals are those of the jumps, less `leverage` times the slopes.
     joint = joint[:count] - leverage @ joint[count:]
     covariance = joint[:, :count] - joint[:, count:] @ leverage.T
