@@ -12,23 +12,47 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 # What each notebook's prose says of its numbers, checked in a last cell.
 CLAIMS = {
     "1_quick_start": [
-        "average.pvalue > 0.05 and result.pvalue < 0.01 and density.pvalue < 0.01",
-        "profile['jump'][:20].mean() > 0.3 and profile['jump'][-20:].mean() < -0.3",
+        "round(average.estimate, 2) == -0.07 and 0.01 < average.pvalue <= 0.05",
+        "result.pvalue < 0.01 and density.pvalue < 0.01",
+        "set(spans['sign'][spans['end'] < border.length / 2]) == {1}",
+        "set(spans['sign'][spans['start'] > border.length / 2]) == {-1}",
     ],
     "2_sorting": [
-        "naive.profile['significant'].any() and not even.profile['significant'].any()",
-        "sorting.pvalue < 0.01",
+        "naive.spans.distance(lake).max() < 50 and even.spans.empty and even.pvalue > 0.05",
+        "sorting.pvalue < 0.01 and 0.8 < sorting.estimate / sorting.plot_data.border_density < 1.2",
+        "((sorting.spans.centroid.x > centre[0]) == (sorting.spans['sign'] > 0)).all()",
     ],
     "3_soho_cholera": [
         "min(check.pvalue for check in checks.values()) > 0.05",
         "0.6 < located['Count'][located['treated']].sum() / located['Count'].sum() < 0.72",
-        "(result.profile['upper'] - result.profile['lower']).median() > 1500",
+        "result.estimate == 0 and result.spans.empty",
+        "result.detectable_jump() > result.plot_data.border_density",
     ],
-    "4_paper_simulations": ["rates[:, 1].min() > 0.4 and rates[:, 2].max() < 0.25"],
+    "4_paper_simulations": [
+        "rates[:, 1].min() > 0.4 and rates[:, 2].max() < 0.25",
+        "(rates[:, 1, 'spatial'] >= rates[:, 1, 'paper']).all()",
+        "not any(s.start < zero < s.end for s in result.spans.itertuples() for zero in (0.5, 1.5))",
+    ],
     "5_thresholds": [
         "max(tests['health_funds'].pvalue, averages['health_funds'].pvalue) < 0.01",
         "tests['vote_share'].estimate > 3 * abs(averages['vote_share'].estimate)",
-        "alarms <= 4 and manipulated.pvalue < 0.05",
+        "max(tests['rainfall'].pvalue, averages['rainfall'].pvalue) < 0.05 and alarms <= 4",
+        "list(np.sign(tests['vote_share'].at()['jump'][['population', 'hdi']])) == [1, -1]",
+        "honest.pvalue > 0.05 and set(manipulated.spans['face']) == {'population'}",
+    ],
+    "6_scan": [
+        'len(of_f := borders.query(\'treated == "F" or control == "F"\')) == 7',
+        "of_f.index.equals(borders.query('pvalue_adjusted <= 0.05').index)",
+        "pair['control'] == 'F' and round(result.profile['jump'].mean()) == -2",
+    ],
+    "7_reform": [
+        "before.estimate > after.estimate > 0 and after.pvalue < 0.05",
+        "change.conf_int()[0] < -0.15 < change.conf_int()[1]",
+        "change.std_error < min(before.std_error, after.std_error) and earlier.pvalue > 0.05",
+        "years.to_frame().query('difference_pvalue <= 0.05')['group'].min() == 2015",
+        "(years.to_frame().query('group >= 2015')['difference_high'] < 0).all()",
+        "[each.pvalue <= 0.05 for each in evenness.values()] == [True, False, True]",
+        "len(north_only.spans) == 1 and north_only.spans['end'].max() < 0.55 * border.length",
     ],
     "8_pooled_tax": [
         "naive > 0 and balance.pvalue > 0.05",
