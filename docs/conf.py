@@ -19,7 +19,7 @@ version = release = geord.__version__
 
 extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "myst_nb", "numpydoc"]
 root_doc = "docs/index"
-include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "docs/generated/*", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "C*.md", "docs/*.*", "docs/generated/*", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
 templates_path = [str(ROOT / "docs" / "_templates")]
 myst_heading_anchors = 4

@@ -35,11 +35,11 @@ def paper_outcome(dgp: int, n: int = 1000, *, seed: int = 0) -> tuple[gpd.GeoDat
 
     Parameters
     ----------
-    dgp
+    dgp : {1, 2}
         1 for a jump that changes sign along the border (mean 0, mean size 1/6); 2 for none.
-    n
+    n : int, default 1000
         The number of points.
-    seed
+    seed : int, default 0
         The same seed gives the same data.
 
     Returns
@@ -49,9 +49,20 @@ def paper_outcome(dgp: int, n: int = 1000, *, seed: int = 0) -> tuple[gpd.GeoDat
     border : Border
         The two edges between the positive quadrant and the rest of the square.
 
+    See Also
+    --------
+    paper_density : The paper's designs for the density test.
+    geord.outcome_test : The test that these designs were made for.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv 2602.03819.
+
     Examples
     --------
-    >>> points, border = paper_outcome(1, n=200)
+    >>> import geord
+    >>> points, border = geord.datasets.paper_outcome(1, n=200)
     >>> list(points.columns), float(border.length)
     (['x1', 'x2', 'y', 'geometry'], 2.0)
     """
@@ -67,12 +78,12 @@ def paper_density(dgp: int, n: int = 1000, *, seed: int = 0) -> tuple[gpd.GeoDat
 
     Parameters
     ----------
-    dgp
+    dgp : {1, 2}
         1 for a density on [-1, 1]² whose jump changes sign along the border (its integral is 0
         and that of its size is 1/3); 2 for the uniform density.
-    n
+    n : int, default 1000
         The number of points.
-    seed
+    seed : int, default 0
         The same seed gives the same data.
 
     Returns
@@ -81,6 +92,23 @@ def paper_density(dgp: int, n: int = 1000, *, seed: int = 0) -> tuple[gpd.GeoDat
         Columns `x1` and `x2`, with no CRS.
     border : Border
         The two edges between the positive quadrant and the rest of the square.
+
+    See Also
+    --------
+    paper_outcome : The paper's designs for the outcome test.
+    geord.density_test : The test that these designs were made for.
+
+    References
+    ----------
+    Samiahulin, A. (2026). Global testing in multivariate regression discontinuity designs.
+    arXiv 2602.03819.
+
+    Examples
+    --------
+    >>> import geord
+    >>> points, border = geord.datasets.paper_density(1, n=200)
+    >>> list(points.columns), len(points)
+    (['x1', 'x2', 'geometry'], 200)
     """
     dgp = whole_number("dgp", dgp, 1, 2)
     n, rng = _start(n, seed)
@@ -99,9 +127,9 @@ def synthetic_towns(n: int = 3000, *, seed: int = 0) -> tuple[gpd.GeoDataFrame, 
 
     Parameters
     ----------
-    n
+    n : int, default 3000
         The number of sales.
-    seed
+    seed : int, default 0
         The same seed gives the same sales. The towns never change.
 
     Returns
@@ -112,9 +140,15 @@ def synthetic_towns(n: int = 3000, *, seed: int = 0) -> tuple[gpd.GeoDataFrame, 
     towns : GeoDataFrame
         Two polygons, with "Eastmere" and "Westmere" in the column `name`.
 
+    See Also
+    --------
+    geord.Border.from_frame : Makes the border between the two towns.
+    paper_outcome, paper_density : The paper's designs, on a plane.
+
     Examples
     --------
-    >>> sales, towns = synthetic_towns(500)
+    >>> import geord
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
     >>> len(sales), list(towns["name"])
     (500, ['Eastmere', 'Westmere'])
     """
