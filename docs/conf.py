@@ -41,6 +41,17 @@ html_sidebars = {"docs/index": []}
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": ["page-toc"]}
 
 
+def list_new_pages(app, name, source):
+    """A page that no table of contents names goes at the end of the user guide."""
+    if name != "docs/topics":
+        return
+    docs = ROOT / "docs"
+    tables = [(docs / page).read_text("utf-8") for page in ("index.md", "reference.rst")]
+    listed = {"index", *map(str.strip, "\n".join([source[0], *tables]).splitlines())}
+    if new := sorted({page.stem for page in docs.glob("*.md")} - listed):
+        source[0] += "\n".join(["\n```{toctree}", ":caption: More", ":maxdepth: 1\n", *new, "```"])
+
+
 def unlink_folders(app, doctree):
     """A Git host shows a folder as a page. The manual has none, and keeps the link's text."""
     here = (ROOT / app.env.docname).parent
@@ -65,5 +76,6 @@ def link_bare_name(app, env, node, text):
 
 
 def setup(app):
+    app.connect("source-read", list_new_pages)
     app.connect("doctree-read", unlink_folders)
     app.connect("missing-reference", link_bare_name)
