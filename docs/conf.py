@@ -37,7 +37,7 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_additional_pages = {"index": "redirect.html"}
 html_copy_source = False
-html_sidebars = {"docs/index": []}
+html_sidebars = {"docs/index": [], "README": []}
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": ["page-toc"]}
 
 
