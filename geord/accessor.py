@@ -33,6 +33,18 @@ class GeordAccessor:
 
     ``sales.geord.outcome_test("price", border)`` is ``geord.outcome_test(sales, "price", border)``,
     and so for every method.
+
+    See Also
+    --------
+    outcome_test, average_effect, pooled_effect : Some of the functions behind the methods.
+
+    Examples
+    --------
+    >>> import geord
+    >>> sales, towns = geord.datasets.synthetic_towns(100)
+    >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
+    >>> sales.geord.locate(border).equals(geord.locate(sales, border))
+    True
     """
 
     average_density_jump = _Analysis()

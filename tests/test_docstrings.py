@@ -84,7 +84,6 @@ def name(thing):
 SHORT = {
     "BalanceTable",
     "BalanceTable.summary",
-    "GeordAccessor",
     "ScanFrame",
     "SensitivityTable",
     "SensitivityTable.summary",
