@@ -76,7 +76,7 @@ def rdhte_by_group(y: pd.Series, distance: np.ndarray, group: pd.Series) -> tupl
 
     with _silenced():
         fit = rdhte(y.to_numpy(), distance, covs_hte=pd.Categorical(group))
-    return np.ravel(fit.Estimate), np.ravel(fit.pv_rb) <= 0.05
+    return np.ravel(fit.coef), np.ravel(fit.pv_rb) <= 0.05
 
 
 def _rejects(pvalue: float) -> bool:

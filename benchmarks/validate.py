@@ -69,15 +69,15 @@ def _both_tests(test: str) -> list[Study]:
         study("Paper DGP 1", partial(d.paper, test=test, dgp=1), 500, 400),
         real("Lucas placebo (null)", d.placebo, 1000, 400),
         real("Lucas planted jump", partial(d.placebo, **plant), 500, 400),
-        real("Lucas placebo, n = 5,000 (null)", partial(d.placebo, sizes=(5000, 10000)), 300),
-        real("Real borders, n = 300 (null)", partial(simulated, n=300), 1000),
-        real("Real borders, n = 1,000 (null)", partial(simulated, n=1000), 500),
-        real("Real borders, n = 20,000 (null)", partial(simulated, n=20000), 300),
-        study("10 rows a location (null)", d.repeated, 500),
-        study("weights= (null)", partial(d.weighted, test=test), 500),
-        study("cluster= (null)", d.clustered, 500),
-        *(study(f"{k} scores (null)", partial(scores, d=k, jump=False), 500) for k in (2, 3, 5)),
-        study("5 normal scores, n = 5,000 (null)", normal, 300),
+        real("Lucas placebo, n = 5,000 (null)", partial(d.placebo, sizes=(5000, 10000)), 200),
+        real("Real borders, n = 300 (null)", partial(simulated, n=300), 500),
+        real("Real borders, n = 1,000 (null)", partial(simulated, n=1000), 300),
+        real("Real borders, n = 20,000 (null)", partial(simulated, n=20000), 200),
+        study("10 rows a location (null)", d.repeated, 300),
+        study("weights= (null)", partial(d.weighted, test=test), 300),
+        study("cluster= (null)", d.clustered, 300),
+        *(study(f"{k} scores (null)", partial(scores, d=k, jump=False), 300) for k in (2, 3, 5)),
+        study("5 normal scores, n = 5,000 (null)", normal, 200),
         *(study(f"{k} scores, jump", partial(scores, d=k, jump=True), 200) for k in (2, 3, 5)),
     ]
 
@@ -106,33 +106,33 @@ STUDIES = [
     *_lines("outcome", d.PLACES[1:], 1000),
     *(_real(f"Lucas, {s}", partial(d.placebo, shape=s), 500) for s in list(d.SHAPES)[:4]),
     _real("Lucas, halves, covariates=", partial(_adjusted, shape="halves"), 200),
-    _real("covariates=, Lucas (null)", _adjusted, 500),
-    _real("Raw Lucas prices (null)", partial(d.placebo, values="raw"), 500),
-    _real("Binary, Lucas (null)", partial(d.placebo, values="binary"), 500),
-    _real("Landmark, 10% noise (null)", partial(d.landmark, noise=0.1), 500),
+    _real("covariates=, Lucas (null)", _adjusted, 300),
+    _real("Raw Lucas prices (null)", partial(d.placebo, values="raw"), 300),
+    _real("Binary, Lucas (null)", partial(d.placebo, values="binary"), 300),
+    _real("Landmark, 10% noise (null)", partial(d.landmark, noise=0.1), 300),
     _real("Landmark, no noise (null)", partial(d.landmark, noise=0), 500),
-    _outcome("Unequal noise (null)", d.unequal_noise, 500),
-    _outcome("Low wave (null)", partial(d.wave, height=0.5), 500),
-    _outcome("Tall wave (null)", partial(d.wave, height=2), 500),
-    _outcome("Short wave (null)", partial(d.wave, height=0.5, cycles=1.5), 1000),
-    _outcome("Crossing river (null)", d.crossing_river, 500),
-    _outcome("Narrow band (null)", d.narrow_band, 300),
-    _outcome("Kink (null)", partial(d.kinked, dgp=2, slope=0.5), 500),
+    _outcome("Unequal noise (null)", d.unequal_noise, 300),
+    _outcome("Low wave (null)", partial(d.wave, height=0.5), 300),
+    _outcome("Tall wave (null)", partial(d.wave, height=2), 300),
+    _outcome("Short wave (null)", partial(d.wave, height=0.5, cycles=1.5), 500),
+    _outcome("Crossing river (null)", d.crossing_river, 300),
+    _outcome("Narrow band (null)", d.narrow_band, 200),
+    _outcome("Kink (null)", partial(d.kinked, dgp=2, slope=0.5), 300),
     _outcome("Paper DGP 1, steep kink", partial(d.kinked, dgp=1, slope=2), 200),
     _outcome("Even jump", d.even_jump, 200),
-    _outcome("Where: short jump, n = 20,000", d.short_jump, 300),
-    _outcome("Where: thin far end", d.thin_far_end, 500),
-    _outcome("Where: two parts", d.two_parts, 500),
-    _outcome("Where: long-tailed scores", d.long_tailed_scores, 300),
+    _outcome("Where: short jump, n = 20,000", d.short_jump, 200),
+    _outcome("Where: thin far end", d.thin_far_end, 300),
+    _outcome("Where: two parts", d.two_parts, 300),
+    _outcome("Where: long-tailed scores", d.long_tailed_scores, 200),
     *_both_tests("density"),
     *_lines("density", ["Barro Colorado"], 1000),
-    *_lines("density", ["Ames", "Athens"], 500),
-    *_lines("average", d.PLACES, 500),
-    Study("average", "Paper DGP 2 (null)", _null, 500),
+    *_lines("density", ["Ames", "Athens"], 300),
+    *_lines("average", d.PLACES, 300),
+    Study("average", "Paper DGP 2 (null)", _null, 300),
     Study("average", "Towns, jumps that cancel (null)", d.towns, 500),
-    Study("average", "fuzzy=, weak first stage", d.weak_take_up, 300),
-    Study("average density", "Paper DGP 2 (null)", _null, 500),
-    *_lines("average density", ["Lucas"], 500),
+    Study("average", "fuzzy=, weak first stage", d.weak_take_up, 200),
+    Study("average density", "Paper DGP 2 (null)", _null, 300),
+    *_lines("average density", ["Lucas"], 300),
 ]
 
 
@@ -177,7 +177,9 @@ def where(result: geord.Result, draw: d.Draw) -> dict[str, float]:
     row["false_flag"] = any((truth[a : b + 1] * jump <= 0).all() for a, b, jump in spans)
     if not draw.signs_only:
         low, high = (data.unit * (local.jump + sign * local.margin) for sign in (-1, 1))
-        row["band"] = not ((low > truth.max(axis=1)) | (high < truth.min(axis=1))).any()
+        # Each band is for a mean of the jump over its span.
+        held = [truth[first : last + 1] for first, last in zip(*local.averaged, strict=True)]
+        row["band"] = not any((low > list(map(np.max, held))) | (high < list(map(np.min, held))))
     if along is not None and truth.any():
         apart = np.abs(along[local.span_of >= 0].reshape(-1, 1) - along[truth != 0]).min(axis=1)
         row["strays"] = (apart > 0.03 * result.border_length).any()

@@ -157,13 +157,15 @@ def _caption(result: Result) -> str:
     what = "Points per unit of area" if result.outcome is None else "Means of the outcome"
     panels = [
         "The border, coloured by its local jump; the numbers are positions along it.",
-        "The local jump, with a band that holds at every position at once.",
+        "Each local jump over the span that it averages, with a simultaneous band.",
         f"{what} by distance to the border, with local linear fits; opposite jumps cancel here.",
         "The same, with the sides swapped where the cross-fits found the treated side lower.",
         "The statistic in draws with no jump; the darker part is at least as extreme as the data.",
     ]
+    if result.pvalues:
+        panels[4] = "The estimate in draws with no jump, and the parts of the p-value."
     if result.plot_data.stretches.start is None:
-        panels[0] = "How far each patch of the border lies from each score's cutoff."
+        panels[0] = "The cutoff that each patch lies on, and its range of every other score."
     if not result.is_global_test:
         del panels[3]
     return " ".join(f"({letter}) {text}" for letter, text in zip("abcde", panels, strict=False))

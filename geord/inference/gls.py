@@ -61,6 +61,14 @@ class Regression:
         """The weights on the sites' values that a map from the innovations amounts to."""
         return solve_triangular(self.factor, contrast.T, lower=True, trans="T").T
 
+    def blind_to(self, patterns: Floats) -> Floats:
+        """`jumps`, changed as little as can be so that these patterns in the values bias none."""
+        added = self.whiten(patterns)
+        apart = without(orthonormal(np.hstack([self.trend, self.effects])), added)
+        left, size, right = np.linalg.svd(apart, full_matrices=False)
+        real = size > 1e-4 * np.linalg.norm(added)
+        return self.jumps - self.jumps @ added @ (right[real].T / size[real]) @ left[:, real].T
+
     def about_the_mean(self, shares: Floats) -> Regression:
         """The same, for each jump's difference from the mean that has these `shares`."""
         even = self.effects.sum(axis=1, keepdims=True)

@@ -100,11 +100,14 @@ class Band:
         single = np.flatnonzero(self.first == self.last)
         shown[self.first[single]] = single
 
+        own = spans.estimate[shown]
+
         # The shortest spans that stand out, the clearest first, as long as they do not overlap.
         taken, chosen = np.zeros(len(self.evidence), bool), []
         for span in np.lexsort([-size, self.last - self.first]):
             stretches = slice(self.first[span], self.last[span] + 1)
-            if abs(spans.estimate[span]) > margin[span] and not taken[stretches].any():
+            stands_out = abs(spans.estimate[span]) > margin[span] and not taken[stretches].any()
+            if stands_out and not self._overshoots(span, taken, own):
                 taken[stretches], shown[stretches] = True, span
                 chosen.append(span)
         rows = np.array(sorted(chosen, key=self.first.__getitem__), np.int64)
@@ -112,3 +115,11 @@ class Band:
         known = self.evidence & (shown >= 0)
         jump, error, margin = (np.where(known, column[shown], np.nan) for column in columns)
         return Profile(jump, error, margin, known, flagged)
+
+    def _overshoots(self, span: int, taken: Bools, own: Floats) -> bool:
+        """Whether it holds only the edge of a jump that is flagged already, and runs on past it."""
+        first, last, mean = self.first[span], self.last[span], self.spans.estimate[span]
+        return any(
+            0 <= beside < len(own) and taken[beside] and own[far] / mean < 0.5 < own[beside] / mean
+            for beside, far in ((first - 1, last), (last + 1, first))
+        )

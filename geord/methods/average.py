@@ -52,11 +52,14 @@ def face_averages(model: FittedModel, faces: Ints, count: int, settings: Setting
     regression, found = model.regression, np.full((4, count), np.nan)
     draws = model.bootstrap.draw(_FACE_DRAWS, np.random.default_rng(settings.seed))
     used = _away_from_the_corner(model, faces)
+    # Jumps that differ between faces shift the faces' levels too, by more than the field expects.
+    levels = model.sites.stretches @ (faces[:, None] == np.arange(count)) * model.contrast[:, None]
+    jumps = regression.blind_to(levels)
     for face in np.unique(faces[used]):
         members = np.flatnonzero(faces == face)
         length = np.array([len(members)])
         shares = span_shares(regression.covariance, used, members[:1], length)
-        contrast = shares @ regression.jumps
+        contrast = shares @ jumps
         # A face's difference from the mean jump is zero if it is the whole tested border.
         if np.linalg.norm(contrast) <= 1e-9 * np.abs(regression.jumps).max():
             continue
@@ -93,17 +96,16 @@ def site_weights(model: FittedModel) -> Floats:
 def drift(model: FittedModel) -> float:
     """How far the mean jump moves with where the rows happened to fall, if the jump varies.
 
-    A stretch's weight is its precision, which has a relative variance of about one over the
-    effective number of places beside it.
+    Each place adds to its stretch's precision, and so draws the mean towards that stretch's jump.
+    This is the spread of those pulls, with the noise in the stretches' jumps taken out.
     """
     sites, regression, shares = model.sites, model.regression, model.span_shares[-1]
     assert sites.places is not None
     apart = model.scale * (regression.jumps - shares @ regression.jumps)
     chance = apart**2 @ model.bootstrap.deviation[:, 0] ** 2
-    weights = np.abs(site_weights(model))
-    total = np.maximum(weights @ sites.stretches, 1e-100)
-    relative = (weights**2 * sites.places.diagonal()) @ sites.stretches / total**2
-    variance = shares**2 * relative @ ((apart @ regression.innovations) ** 2 - chance)
+    precision = (shares @ regression.jumps) ** 2
+    pull = ((precision / precision.sum()) ** 2 * sites.places.diagonal()) @ sites.stretches
+    variance = pull @ ((apart @ regression.innovations) ** 2 - chance)
     return float(np.sqrt(max(variance, 0)))
 
 

@@ -106,3 +106,14 @@ def test_rows_of_scores_get_the_span_that_holds_their_nearest_point(count):
     expected = [1000 / spread["pop"], 0.01 / spread["hdi"], np.nan]
     np.testing.assert_allclose(found["distance"], expected)
     assert found["no_evidence"].tolist() == [False, False, True]
+
+
+def test_one_cutoffs_jump_does_not_leak_into_anothers_average():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.uniform(-1, 2, (1200, 3)), columns=list("abc"))
+    rule = geord.Thresholds(dict.fromkeys("abc", (">", 0)), scale=1)
+    jumps = np.array([1.0, -1.0, 0.0])
+    steps = (table > 0).all(axis=1) * jumps[table.to_numpy().argmin(axis=1)]
+    table["y"] = steps + 0.01 * rng.standard_normal(1200)
+    found = geord.average_effect(table, "y", rule, seed=0, draws=99).at()
+    np.testing.assert_allclose(found["jump"], jumps, atol=0.01)
