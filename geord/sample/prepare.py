@@ -214,9 +214,13 @@ def build_design(
     Sorting by place is what makes results independent of the order of the user's rows.
     """
     order = np.argsort(placement.coords[:, 0])
-    if (np.diff(placement.coords[order, 0]) == 0).any():
-        ties = [key for key in (weights, cluster, stratum) if key is not None]
-        order = np.lexsort([*ties, placement.treated, *placement.coords.T[::-1]])
+    same = np.diff(placement.coords[order, 0]) == 0
+    if same.any():
+        # Sorting on several keys is slow, so only the rows that tie on the first are.
+        tied = np.append(same, False) | np.append(False, same)
+        some = np.sort(order[tied])
+        keys = [weights, cluster, stratum, placement.treated, *placement.coords.T[::-1]]
+        order[tied] = some[np.lexsort([key[some] for key in keys if key is not None])]
     rows = placement.take(order)
     origin = rows.coords.mean(axis=0)
     centred = rows.coords - origin

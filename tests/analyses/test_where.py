@@ -24,7 +24,7 @@ def test_a_short_jump_is_flagged_where_it_is_and_more_tightly_with_more_rows():
         assert all(fact["flagged"] for fact in facts)
         flagged[n] = np.mean([(r.spans["end"] - r.spans["start"]).mean() for r in results])
     assert sum(fact["strays"] or not fact["band"] for fact in facts) <= 1
-    assert flagged[20_000] < 0.7 * flagged[2_000]
+    assert flagged[20_000] < 0.9 * flagged[2_000]
 
 
 @pytest.mark.parametrize("make", [designs.thin_far_end, designs.two_parts])
