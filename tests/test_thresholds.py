@@ -121,7 +121,7 @@ def test_slabs_are_disjoint_boxes_that_hold_their_own_points_on_one_side(combine
 @pytest.mark.parametrize("d", [4, 8])
 def test_the_curvature_of_normal_scores_is_no_jump_but_sorting_is(d):
     draw = designs.scores(np.random.default_rng(0), "density", d, jump=False, normal=True, n=20_000)
-    options = {"seed": 0, "draws": 199, "splits": 3}
+    options = {"seed": 0, "draws": 999, "splits": 3}
     assert geord.density_test(draw.points, draw.border, **options).pvalue > 0.01
     table, cutoff = draw.points.copy(), draw.border.rules["x0"][1]
     movers = table["x0"].between(cutoff - 0.3, cutoff) & (table.index % 4 > 0)

@@ -32,7 +32,7 @@ _LEVEL_FLOOR = 0.1
 
 # Houses and trees stop at the edge of a park or a gap far more sharply than prices change.
 # That does not go for three or more scores, whose cells are wide.
-_TAILS, _TAILS_OF_SLABS = 0.45, 0.2
+_TAILS, _TAILS_OF_SLABS = 0.4, 0.2
 
 
 def density_values(design: Design, bandwidth: float) -> SiteValues:

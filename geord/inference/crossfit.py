@@ -40,6 +40,8 @@ class CrossFit:
         weights = np.array([model.span_shares[-1], model.worth]) * lengths
         self.weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
         values = regression.factor @ regression.innovations
+        # A few clumps of points can decide a density's whole sum, so its tails are heavy too.
+        self.clumped = sites.places is None
         direction = model.side * model.contrast
 
         self.fits: list[tuple[Floats, Ints, Floats]] = []
@@ -69,9 +71,10 @@ class CrossFit:
 
     def __call__(self, draws: Columns) -> Floats:
         """Both sums in each draw, each over its own measure of the noise."""
-        values = self.colour @ draws.innovations
+        innovations = draws.heavy_tailed if self.clumped else draws.innovations
+        values = self.colour @ innovations
         total = np.zeros((self.weights.shape[1], values.shape[1]), np.float32)
         for predict, own, contrasts in self.fits:
             signs = np.copysign(np.float32(1), predict @ values)
-            total += signs * (contrasts @ draws.innovations[own])
+            total += signs * (contrasts @ innovations[own])
         return self.weights @ total / self.splits / np.sqrt(self.variance @ draws.squares)
