@@ -2,8 +2,10 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
+import geopandas as gpd
 import matplotlib
 import pytest
 
@@ -38,6 +40,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     namespace = {}
+    if page.name == "README.md":
+        shutil.copy(ROOT / "fixtures" / "sales.csv", tmp_path)
+        gpd.read_file(ROOT / "fixtures" / "towns.geojson").to_file("towns.shp")
     for example in examples(page):
         exec(compile(example, page.name, "exec"), namespace)
         pyplot.close("all")

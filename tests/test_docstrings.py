@@ -80,23 +80,7 @@ def name(thing):
     return thing.__qualname__
 
 
-# These have a summary only. Completing one fails its test until it is taken off this list.
-SHORT = {
-    "BalanceTable",
-    "BalanceTable.summary",
-    "ScanFrame",
-    "SensitivityTable",
-    "SensitivityTable.summary",
-    "_Table.to_frame",
-}
-
-
-def cases(things):
-    short = pytest.mark.xfail(strict=True, reason="The docstring is a summary only.")
-    return [pytest.param(each, marks=short if name(each) in SHORT else ()) for each in things]
-
-
-@pytest.mark.parametrize("thing", cases(PUBLIC), ids=name)
+@pytest.mark.parametrize("thing", PUBLIC, ids=name)
 def test_a_function_or_class_is_fully_described(thing):
     if inspect.isclass(thing) and issubclass(thing, Exception):
         assert not gaps(thing, called=False)
@@ -105,7 +89,7 @@ def test_a_function_or_class_is_fully_described(thing):
         assert not gaps(thing, sections=("See Also", "Examples"), called=called)
 
 
-@pytest.mark.parametrize("method", cases(METHODS), ids=name)
+@pytest.mark.parametrize("method", METHODS, ids=name)
 def test_a_method_is_fully_described(method):
     assert not gaps(method, called=not IS_PROPERTY[method])
 

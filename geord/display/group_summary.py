@@ -27,6 +27,11 @@ def group_summary(effects: GroupEffects, units: str, sides: list[tuple[str, str]
     answer = "No difference is found at the 5% level. That does not show that there is none."
     if effects.pvalue <= LEVEL:
         answer = "The jumps are not all equal, at the 5% level."
+    elif (table["difference_pvalue"] <= LEVEL).any():
+        answer = (
+            "The joint test does not reject equal jumps at the 5% level, though a difference from "
+            "the reference stands out by its simultaneous interval. They are different tests."
+        )
     near = table[["n_near_treated", "n_near_control"]].sum().tolist()
     method = [effects.method, f"{settings['draws']:,} draws"]
     method += [f"{name} {settings[name]}" for name in ("cluster", "weights") if settings[name]]

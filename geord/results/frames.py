@@ -48,7 +48,13 @@ class _Table(PlainTextFrame):
         return _TablePlot(self, self._drawn, self._draw)
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy that is an ordinary DataFrame, without the figure and the summary."""
+        """A copy that is an ordinary DataFrame, without the figure and the summary.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns.
+        """
         return guarded(pd.DataFrame(self, copy=True))
 
 
@@ -56,12 +62,32 @@ _INTERVALS = ("estimate", "conf_low", "conf_high", "null_mean", "pvalue", "statu
 
 
 class BalanceTable(_Table):
-    """What `geord.balance_test` returns: a DataFrame with one row for each test."""
+    """What `geord.balance_test` returns: a DataFrame with one row for each test.
+
+    See Also
+    --------
+    balance_test : The columns.
+
+    Examples
+    --------
+    >>> import geord
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
+    >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
+    >>> table = geord.balance_test(sales, ["age"], border, test="average", seed=0)
+    >>> table["outcome"].tolist()
+    ['age']
+    """
 
     _drawn = (*_INTERVALS, "pvalue_adjusted", "std_dev")
 
     def summary(self) -> str:
-        """The result in words."""
+        """The result in words.
+
+        Returns
+        -------
+        str
+            What the tests found, and a line for each.
+        """
         return balance_summary(self)
 
     def _draw(self, ax: Any) -> Any:
@@ -71,12 +97,32 @@ class BalanceTable(_Table):
 
 
 class SensitivityTable(_Table):
-    """What `geord.sensitivity` returns: a DataFrame with one row for each test."""
+    """What `geord.sensitivity` returns: a DataFrame with one row for each test.
+
+    See Also
+    --------
+    sensitivity : The columns.
+
+    Examples
+    --------
+    >>> import geord
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
+    >>> border = geord.Border.from_frame(towns, by="name", treated="Eastmere")
+    >>> table = geord.sensitivity(sales, "log_price", border, test="average", seed=0)
+    >>> int(table["chosen"].sum())
+    1
+    """
 
     _drawn = (*_INTERVALS, "bandwidth", "donut", "chosen")
 
     def summary(self) -> str:
-        """The result in words."""
+        """The result in words.
+
+        Returns
+        -------
+        str
+            What the tests found, and a line for each.
+        """
         return sensitivity_summary(self)
 
     def _draw(self, ax: Any) -> Any:
@@ -86,7 +132,20 @@ class SensitivityTable(_Table):
 
 
 class ScanFrame(KeepsText, gpd.GeoDataFrame):
-    """What `geord.scan` returns: a GeoDataFrame with one row for each border."""
+    """What `geord.scan` returns: a GeoDataFrame with one row for each border.
+
+    See Also
+    --------
+    scan : The columns.
+
+    Examples
+    --------
+    >>> import geord
+    >>> sales, towns = geord.datasets.synthetic_towns(500)
+    >>> borders = geord.scan(sales, "log_price", towns, by="name", test="average", seed=0)
+    >>> borders[["treated", "control"]].values.tolist()
+    [['Eastmere', 'Westmere']]
+    """
 
     _metadata: ClassVar = [*gpd.GeoDataFrame._metadata, "districts"]  # noqa: SLF001
     districts: gpd.GeoSeries | None = None
