@@ -121,8 +121,8 @@ def synthetic_towns(n: int = 3000, *, seed: int = 0) -> tuple[gpd.GeoDataFrame, 
     """Draw house sales in two made-up towns with a winding border.
 
     In the north, Eastmere's side of the border is dearer by 0.4 log points and has five times
-    as many sales per square kilometre; in the south, Westmere's is. Both jumps cancel on
-    average, so the global tests find them while the true average effects are zero. Prices also
+    as many sales per square kilometre; in the south, Westmere's is. Both jumps average zero
+    over the border's length, so the global tests find what the averages cannot. Prices also
     depend on the house, and vary mildly from one neighbourhood to the next.
 
     Parameters
