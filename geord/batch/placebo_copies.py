@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from geord._utils.typing import Bools, Floats
+from geord._utils.units import METRES
 from geord.batch.parallel import as_finished
 from geord.batch.repeated_tests import (
     OK,
@@ -117,7 +118,10 @@ class Placebos(NamedTuple):
         # A few lines do not repay the start of other processes.
         lines = self._run(plans, _SHIFT_FIRST, {}, 1)
         lines["pvalue_adjusted"] = holm(lines["pvalue"].to_numpy())
-        _warn_of_untested(lines, "shifted lines")
+        unit = "metres, not kilometres or degrees"
+        if self.border.units != METRES:
+            unit = "the units of the coordinates"
+        _warn_of_untested(lines, "shifted lines", f"{option('shifts')} is in {unit}. ")
         return self._ranked(lines)
 
     def _sides(self) -> list[_Side]:
@@ -204,12 +208,12 @@ def _test_line(task: _Task, known: Sequence[str]) -> Row:
     return measured(row)
 
 
-def _warn_of_untested(lines: pd.DataFrame, what: str) -> None:
+def _warn_of_untested(lines: pd.DataFrame, what: str, hint: str = "") -> None:
     failed = (lines["status"] != OK).sum()
     if failed == len(lines):
         raise TooFewDataError(
             f"None of the {failed:,} {what} could be tested: each needs rows of one real side on "
-            f"both of its own sides. The first said: {lines['message'].iloc[0]}"
+            f"both of its own sides. {hint}The first said: {lines['message'].iloc[0]}"
         )
     if failed:
         warn(

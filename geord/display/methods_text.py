@@ -22,6 +22,10 @@ _WORKS = {
     "Calonico, Cattaneo and Titiunik 2014": "Calonico, S., Cattaneo, M. D. and Titiunik, R. "
     "(2014). Robust nonparametric confidence intervals for regression-discontinuity designs. "
     "Econometrica, 82, 2295-2326.",
+    "Chan and Walther 2013": "Chan, H. P. and Walther, G. (2013). Detection with the scan and the "
+    "average likelihood ratio. Statistica Sinica, 23, 409-428.",
+    "Dümbgen and Spokoiny 2001": "Dümbgen, L. and Spokoiny, V. G. (2001). Multiscale testing of "
+    "qualitative hypotheses. Annals of Statistics, 29, 124-152.",
     "Friedberg et al. 2021": "Friedberg, R., Tibshirani, J., Athey, S. and Wager, S. (2021). Local "
     "linear forests. Journal of Computational and Graphical Statistics, 30, 503-517.",
     "Holm 1979": "Holm, S. (1979). A simple sequentially rejective multiple test procedure. "
@@ -36,6 +40,10 @@ _WORKS = {
     "inter-block information when block sizes are unequal. Biometrika, 58, 545-554.",
     "Samiahulin 2026": "Samiahulin, A. (2026). Global testing in multivariate regression "
     "discontinuity designs. arXiv:2602.03819.",
+    "Wen and Hang 2022": "Wen, H. and Hang, H. (2022). Random forest density estimation. "
+    "Proceedings of the 39th International Conference on Machine Learning, PMLR 162.",
+    "Wilson 2019": "Wilson, D. J. (2019). The harmonic mean p-value for combining dependent tests. "
+    "Proceedings of the National Academy of Sciences, 116, 1195-1200.",
     "Wu 1986": "Wu, C. F. J. (1986). Jackknife, bootstrap and other resampling methods in "
     "regression analysis. Annals of Statistics, 14, 1261-1295.",
 }
@@ -52,7 +60,7 @@ def describe(
     """The paragraphs, and the references. They tell only of what was run."""
     first = next(iter(results.values()))
     parts = [
-        _sample(first),
+        _sample(first) + _density_sample(first, results.get("density_test")),
         _estimands(results),
         _inference(results),
         _settings(results),
@@ -79,7 +87,8 @@ def _sample(result: Result) -> list[str]:
         f"{treated} and {result.n_control:,} on the control side{control}."
     ]
     if result.left_out:
-        text.append(f"We leave out {_and([f'{n:,} {why}' for why, n in result.left_out.items()])}.")
+        counts = _and([f"{n:,} {why}" for why, n in result.left_out.items()])
+        text.append(f"Further observations are left out: {counts}.")
     if settings["donut"]:
         text.append(f"The donut extends {_length(settings['donut'], result)} from the border.")
     if settings["covariates"]:
@@ -87,13 +96,30 @@ def _sample(result: Result) -> list[str]:
     if settings["weights"]:
         text.append(f"Observations are weighted by {settings['weights']}.")
     if settings["cluster"]:
-        text.append(f"Inference is clustered by {settings['cluster']}.")
+        text.append(
+            f"Standard errors are clustered by {settings['cluster']}."
+            if result.method == "paper"
+            else f"The errors include a random effect for each value of {settings['cluster']}."
+        )
     if name := settings.get("difference"):
         text.append(
             f"Each jump in the outcome is the jump where {name} is true, minus that where "
             "it is false."
         )
     return text
+
+
+def _density_sample(first: Result, density: Result | None) -> list[str]:
+    """Its rows differ if there is a donut or a support, or if outcomes are missing."""
+    if density is None or (density.n_treated, density.n_control) == (
+        first.n_treated,
+        first.n_control,
+    ):
+        return []
+    return [
+        f"The density test has its own sample, of {density.n_treated:,} treated and "
+        f"{density.n_control:,} control observations."
+    ]
 
 
 def _estimands(results: dict[str, Result]) -> list[str]:
@@ -116,7 +142,7 @@ def _estimands(results: dict[str, Result]) -> list[str]:
         text.append(
             "The density test looks for sorting (McCrary 2008): it asks whether the density of "
             "observations jumps anywhere along the border, by cross-fitting (Samiahulin 2026). "
-            + _signs(density, "a random forest of densities")
+            + _signs(density, "a random forest density estimator (Wen and Hang 2022)")
         )
     return text
 
@@ -128,24 +154,49 @@ def _signs(result: Result, default: str) -> str:
 def _inference(results: dict[str, Result]) -> list[str]:
     method = next(iter(results.values())).method
     if method == "paper":
-        return [
-            "Jumps are estimated by local polynomials in the signed distance to the border, with "
-            "robust bias correction (Calonico, Cattaneo and Titiunik 2014). Standard errors come "
-            "from a multiplier bootstrap, and p-values from the normal approximation. They do not "
-            "allow for spatial correlation."
-        ]
-    model = (
-        "Jumps are estimated by generalised least squares. Spatial correlation is modelled by a "
-        "power variogram, fitted by restricted maximum likelihood (Patterson and Thompson 1971)."
+        return _published_inference(results)
+    text = [
+        "The border is cut into short stretches, and the jumps at all of them are estimated in one "
+        "regression on a spatial trend, by generalised least squares."
+    ]
+    if "density_test" in results:
+        text.append("For the density, the data are the numbers of observations in grid cells.")
+    text.append(
+        "Spatial correlation is modelled by a power variogram, fitted by restricted maximum "
+        "likelihood (Patterson and Thompson 1971)."
         if method == "spatial"
         else "Errors are taken to be independent around a smooth surface, so the p-values do not "
         "allow for spatial correlation."
     )
+    if results.keys() & {"outcome_test", "average_effect"}:
+        text.append("For the outcome, averages weight each stretch by its precision.")
+    if any(result.is_global_test for result in results.values()):
+        text.append(
+            "A test for a jump anywhere has three statistics: the absolute jump, the mean jump, "
+            "and an average likelihood ratio over spans of the border of several lengths (Chan and "
+            "Walther 2013). It combines their p-values by a weighted harmonic mean (Wilson 2019)."
+        )
+    tails = ", whose draws have heavier tails than the normal" if method == "spatial" else ""
     return [
-        model,
-        "Each test combines the absolute jump, the mean jump and a scan of local jumps, over spans "
-        "of the border of several lengths, into one p-value. P-values and intervals come from a "
-        "studentised wild bootstrap (Wu 1986).",
+        *text,
+        f"P-values and intervals come from a studentised wild bootstrap (Wu 1986){tails}.",
+        "The 95% band for the local jumps holds for all spans at once (Dümbgen and Spokoiny 2001).",
+    ]
+
+
+def _published_inference(results: dict[str, Result]) -> list[str]:
+    text = []
+    if results.keys() & {"outcome_test", "average_effect"}:
+        text.append(
+            "Jumps in the outcome are estimated by local polynomials in the signed distance to the "
+            "border, with robust bias correction (Calonico, Cattaneo and Titiunik 2014)."
+        )
+    if "density_test" in results:
+        text.append("Jumps in the density are estimated with a bias-corrected boundary kernel.")
+    return [
+        *text,
+        "Standard errors come from a multiplier bootstrap, and p-values from the normal "
+        "approximation. They do not allow for spatial correlation.",
     ]
 
 
@@ -154,7 +205,8 @@ def _settings(results: dict[str, Result]) -> list[str]:
     widths = _and([f"{_bandwidth(result)} for {_NAMES[name]}" for name, result in results.items()])
     if len({_bandwidth(result) for result in results.values()}) == 1:
         widths = _bandwidth(first)
-    text = [f"The bandwidth, chosen from the data, is {widths}."]
+    basis = "by a plug-in rule" if first.method == "paper" else "from the locations alone"
+    text = [f"The bandwidth, chosen {basis}, is {widths}."]
     if width := first.settings["bandwidth"]:
         text = [f"The bandwidth is fixed at {_length(width, first)}."]
     if test := next((result for result in results.values() if result.settings["folds"]), None):

@@ -98,7 +98,7 @@ def test_copies_that_cannot_be_tested_are_counted_and_left_out():
     messages = " ".join(str(warning.message) for warning in caught)
     assert f"{10 - tested} of the 10 copies had too few data" in messages
     assert "the p-value cannot fall below" in messages
-    with pytest.raises(TooFewDataError, match="None of the 3 copies"):
+    with pytest.raises(TooFewDataError, match=r"None of the 3 copies.*own sides\. The first"):
         geord.placebo_test(NULL[231:269], "y", BORDER, placebos=3, **QUICK)
 
 
@@ -146,6 +146,11 @@ def test_a_shift_beyond_a_side_is_a_row_and_beyond_both_an_error():
     assert "2 of 4 lines" in placebo.plot(ax=Figure().subplots()).get_xlabel()
     with pytest.raises(TooFewDataError, match="None of the 2 shifted lines"):
         shifted(JUMP, shifts=5000)
+
+
+def test_a_shift_given_in_kilometres_is_told_its_unit():
+    with pytest.raises(TooFewDataError, match="shifts= is in metres, not kilometres"):
+        shifted(JUMP, shifts=[0.5])
 
 
 @pytest.mark.parametrize("seed", range(5))

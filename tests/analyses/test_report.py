@@ -117,6 +117,7 @@ def test_the_checks_are_those_that_the_functions_give(tmp_path, drawn):
     ]
     assert years[0] == years[1] > {"2026", "1979"}
     assert "Anderson" not in references
+    assert "weighted harmonic mean (Wilson 2019)" in methods
 
 
 def test_a_check_that_cannot_run_is_said_so_and_stops_nothing(tmp_path, drawn, monkeypatch):
@@ -147,7 +148,7 @@ def test_the_methods_follow_the_method():
         text = " ".join(methods_text.describe({"average_effect": result}, {})[0])
         assert [name for name, word in words.items() if word in text] == [method]
         assert "fixed at 1.5 km" in text
-        assert "folds" not in text
+        assert not re.search("folds|three statistics|density", text)
 
 
 def test_options_go_to_the_analyses_that_take_them(tmp_path, drawn):
@@ -168,6 +169,7 @@ def test_options_go_to_the_analyses_that_take_them(tmp_path, drawn):
     assert list(drawn["density_test"].left_out) == ["outside the support"]
     assert "Not run" not in text
     assert "not divided by take-up" in text
+    assert f"its own sample, of {drawn['density_test'].n_treated} treated" in text
     (seed,) = {result.settings["seed"] for result in drawn.values()}
     assert f"seed|{seed}|{seed}|{seed}" in text
 
