@@ -17,10 +17,10 @@ from geord.errors import InputError, TooFewDataError, option, warn
 from geord.geometry.neighbours import members
 from geord.geometry.repair import coordinates, geometry_of
 from geord.inference.covariates import adjust
-from geord.io.columns import column_names, factorize, is_categorical, numeric_column
+from geord.io.columns import column_names
 from geord.sample.pixels import RECORD, row_weights, weights_column
-from geord.sample.prepare import MAX_CATEGORIES
 from geord.sample.strata import periods
+from geord.sample.usable_rows import usable_rows
 
 
 class PooledRows(NamedTuple):
@@ -71,31 +71,27 @@ def pooled_rows(
     numbers, weights = {"outcome": table[outcome].to_numpy()}, None
     if (name := weights_column(table, options.get("weights"), density=False)) is not None:
         numbers["weight"] = weights = row_weights(table, name)
-        if (weights[placed] < 0).any():
-            raise InputError(f"{option('weights', name)} has negative values; use zero or more.")
-    for role, values in numbers.items():
-        faults[f"with a missing {role}"] = np.isnan(values)
-        faults[f"with an infinite {role}"] = np.isinf(values)
-    if weights is not None:
-        faults["with a weight of zero"] = weights == 0
-    period = cluster = None
-    if (strata := periods(table, options.get("difference"))) is not None:
-        faults["with a missing period"] = (period := strata.codes) < 0
-    if "cluster" in options:
-        faults["with a missing cluster"] = (cluster := _codes(table[options["cluster"]])) < 0
-    blocks = {n: _covariate(table, n, placed) for n in column_names(options.get("covariates"))}
-    matrix = np.hstack([np.empty((len(xy), 0)), *blocks.values()])
-    faults["with a missing covariate"] = np.isnan(matrix).sum(axis=1) > 0
-    faults["with an infinite covariate"] = np.isinf(matrix).sum(axis=1) > 0
+    strata = periods(table, options.get("difference"))
+    kept = usable_rows(
+        table,
+        np.flatnonzero(placed),
+        numbers,
+        weights=name,
+        cluster=options.get("cluster"),
+        covariates=column_names(options.get("covariates")),
+        strata=strata,
+    )
+    faults |= {why: np.isin(np.arange(len(xy)), lost) for why, lost in kept.left_out.items()}
 
     usable = ~np.any(list(faults.values()), axis=0)
     y, inside = numbers["outcome"].copy(), [rows[usable[rows]] for rows in inside]
-    rows = PooledRows(xy, points.crs, y, weights, cluster, period, inside, faults)
+    period = None if strata is None else strata.codes
+    rows = PooledRows(xy, points.crs, y, weights, kept.cluster, period, inside, faults)
     _require_variation(rows, usable, outcome, options.get("difference"))
-    if blocks:
+    if kept.covariates is not None:
         design, order = _as_design(rows)
-        names = [name for name, block in blocks.items() for _ in block.T]
-        y[order] = adjust(design, y[order], matrix[order], names, rng)
+        matrix = kept.covariates[np.searchsorted(kept.rows, order)]
+        y[order] = adjust(design, y[order], matrix, kept.covariate_names, rng)
     return rows
 
 
@@ -119,25 +115,6 @@ def _require_variation(rows: PooledRows, usable: Bools, outcome: Any, difference
             f"{option('difference', difference)} is {bool(rows.period[usable][0])} in every row, "
             "and a difference needs rows of both periods. Check the column."
         )
-
-
-def _codes(values: pd.Series) -> Ints:
-    """Labels that do not depend on the order of the rows; -1 where missing."""
-    codes, levels = factorize(values)
-    return np.append(levels.astype(str).argsort().argsort(), -1)[codes]
-
-
-def _covariate(table: pd.DataFrame, name: str, placed: Bools) -> Floats:
-    """A numeric column as it is; any other as an indicator for each category that is `placed`."""
-    if not is_categorical(table[name]):
-        return numeric_column(table, name, role="covariate")[:, None]
-    codes = _codes(table[name])
-    if len(present := np.unique(codes[placed & (codes >= 0)])) > MAX_CATEGORIES:
-        raise InputError(
-            f"The covariate {name!r} is not numeric and has {len(present):,} categories; the limit "
-            f"is {MAX_CATEGORIES}. Convert it to numbers, or merge its rare categories."
-        )
-    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == (present if len(present) else 0))
 
 
 def _as_design(rows: PooledRows) -> tuple[Design, Ints]:

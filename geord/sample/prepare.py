@@ -15,15 +15,14 @@ from geord._utils.validation import check_length
 from geord.border import Border
 from geord.design import FEWEST_PLACES, Design, Placement, ScaledBoundary
 from geord.errors import InputError, InputTypeError, TooFewDataError, option, warn
-from geord.io.columns import column, column_names, factorize, is_categorical, numeric_column
+from geord.io.columns import column_names, numeric_column
 from geord.sample.assign_scores import place_scores
 from geord.sample.assign_sides import place
 from geord.sample.diagnostics import require_clusters
 from geord.sample.pixels import row_weights, weights_column, with_lost_pixels
 from geord.sample.strata import Strata, among, require_both_sides
+from geord.sample.usable_rows import usable_rows
 from geord.thresholds import Thresholds
-
-MAX_CATEGORIES = 200
 
 
 @dataclass(frozen=True)
@@ -85,27 +84,17 @@ def prepare(
         placement = placement.keep(np.abs(placement.distance) >= donut, "inside the donut")
         if border.units == METRES and donut < 1:
             warn(f"{option('donut', donut, 'g')} is in metres, not kilometres or degrees.")
-    if strata is not None:
-        known = strata.codes[placement.rows] >= 0
-        placement = placement.keep(known, f"with a missing {strata.noun}")
-    for role, values in numbers.items():
-        placement = placement.keep(~np.isnan(values[placement.rows]), f"with a missing {role}")
-        placement = placement.keep(np.isfinite(values[placement.rows]), f"with an infinite {role}")
-    if weights is not None:
-        if (numbers["weight"][placement.rows] < 0).any():
-            raise InputError(f"{option('weights', weights)} has negative values; use zero or more.")
-        placement = placement.keep(numbers["weight"][placement.rows] > 0, "with a weight of zero")
-    labels = None
-    if cluster is not None:
-        labels = _codes(column(data, cluster, role="cluster"))
-        placement = placement.keep(labels[placement.rows] >= 0, "with a missing cluster")
-    matrix = None
-    blocks = {name: _covariate(data, name, placement.rows) for name in names}
-    if blocks:
-        matrix = np.hstack(list(blocks.values()))
-        for faulty, fault in ((np.isnan, "a missing"), (np.isinf, "an infinite")):
-            usable = faulty(matrix).sum(axis=1) == 0
-            placement, matrix = placement.keep(usable, f"with {fault} covariate"), matrix[usable]
+    usable = usable_rows(
+        data,
+        placement.rows,
+        numbers,
+        weights=weights,
+        cluster=cluster,
+        covariates=names,
+        strata=strata,
+    )
+    for reason, rows in usable.left_out.items():
+        placement = placement.keep(~np.isin(placement.rows, rows), reason)
     _require_both_sides(border, placement, np.bincount(placement.treated, minlength=2), "rows")
 
     def placed(values: Any) -> Any:
@@ -121,7 +110,7 @@ def prepare(
     design, order = build_design(
         placement,
         weights=placed(numbers.get("weight")),
-        cluster=placed(labels),
+        cluster=placed(usable.cluster),
         stratum=None if strata is None else strata.codes,
     )
     places = np.bincount(design.treated[design.first_at_place], minlength=2)
@@ -143,8 +132,8 @@ def prepare(
         placement=placement,
         design=design,
         y=y,
-        covariates=None if matrix is None else matrix[order],
-        covariate_names=[name for name, block in blocks.items() for _ in block.T],
+        covariates=None if usable.covariates is None else usable.covariates[order],
+        covariate_names=usable.covariate_names,
         take_up=placed(numbers.get("take-up")),
         columns={"outcome": outcome, **asked, "donut": donut or None},
         strata=strata,
@@ -163,27 +152,6 @@ def place_rows(
             "Make one with geord.Border.from_file(path, by=..., treated=...)."
         )
     return place(data, border, support=support)
-
-
-def _codes(values: pd.Series) -> Ints:
-    """Labels that do not depend on the order of the rows; -1 where missing."""
-    codes, levels = factorize(values)
-    rank = np.argsort(np.argsort(np.asarray(levels.astype(str), dtype=str), kind="stable"))
-    return np.append(rank, -1)[codes]
-
-
-def _covariate(data: pd.DataFrame, name: str, rows: Ints) -> Floats:
-    """A numeric column as it is; any other as one indicator for each category."""
-    values = column(data, name, role="covariate")
-    if not is_categorical(values):
-        return numeric_column(data, name, role="covariate")[rows, None]
-    codes = _codes(values.iloc[rows])
-    if (count := codes.max(initial=0) + 1) > MAX_CATEGORIES:
-        raise InputError(
-            f"The covariate {name!r} is not numeric and has {count:,} categories; the limit is "
-            f"{MAX_CATEGORIES}. Convert it to numbers, or merge its rare categories."
-        )
-    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(count))
 
 
 def _require_both_sides(
