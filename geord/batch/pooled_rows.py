@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, cast
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from geord._utils.typing import Bools, Floats, Ints
 from geord.batch.districts import beside_no_border

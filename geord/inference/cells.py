@@ -35,12 +35,14 @@ _LEVEL_FLOOR = 0.1
 _TAILS, _TAILS_OF_SLABS = 0.4, 0.2
 
 
-def density_values(design: Design, bandwidth: float) -> SiteValues:
+def density_values(design: Design, bandwidth: float, *, gaps: bool = True) -> SiteValues:
     """The density at each site within the bandwidth, on a square-root scale.
 
     Counts vary more where they are higher. With f a site's density and m a smooth, jump-free
     level, the value is the tangent of 2 sqrt(f) at m, ``f / sqrt(m) + sqrt(m)``. Its noise is
     even, and being linear in the count it is unbiased in cells that the border cuts small.
+
+    Without `gaps`, a run of the border that has no points joins the stretch beside it.
     """
     first = design.first_at_place
     near = first & (np.abs(design.distance) < bandwidth)
@@ -58,7 +60,8 @@ def density_values(design: Design, bandwidth: float) -> SiteValues:
             "No points lie near the border, or one side has no area there; widen "
             f"{option('bandwidth')} or {option('support')}."
         )
-    stretches = cut_border(design.boundary, fine.stretches, closest, covering)
+    present = None if gaps else [Footprint(cells.coords, cells.border.nearest, cells.border.along)]
+    stretches = cut_border(design.boundary, fine.stretches, closest, covering, present)
     cluster = None
     if design.cluster is not None:
         cluster = design.cluster[inside][_nearest(design.coords[inside], cells.coords)]

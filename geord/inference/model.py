@@ -17,12 +17,15 @@ from geord.design import Stretches
 from geord.errors import TooFewDataError, advice, option
 from geord.inference.bootstrap import Bootstrap
 from geord.inference.gls import Regression, regress, span_shares
-from geord.inference.linear_algebra import by_stratum, orthonormal
+from geord.inference.linear_algebra import by_stratum, orthonormal, without
 from geord.inference.sites import Sites
 from geord.inference.stretches import spans_of
 from geord.inference.variogram import ROUGH, SMOOTH, Covariance, fit_covariance
 
 _FEWEST_DEGREES_OF_FREEDOM = 4
+
+# A group's jump is lost in the stretches' jumps if they leave less than this share of its length.
+_CONFOUNDED = 1e-5
 
 
 class SiteValues(NamedTuple):
@@ -94,6 +97,11 @@ class FittedModel:
         return self.data.evidence
 
     @property
+    def tested_rows(self) -> Bools:
+        """The design's rows whose sites lie mostly beside stretches with evidence."""
+        return np.append(self.sites.stretches @ self.evidence > 0.5, False)[self.data.member]
+
+    @property
     def side(self) -> Floats:
         """1 for a treated site and -1 for a control."""
         return np.where(self.sites.treated, 1.0, -1.0)
@@ -135,6 +143,13 @@ def fit_groups(data: SiteValues, *, spatial: bool) -> tuple[FittedModel, Floats]
     coding = helmert(tested.shape[1]).T
     fit = _fit_terms(data, trend, np.hstack([steps * evidence, tested @ coding]), spatial=spatial)
     whole = fit.regression
+    own = without(orthonormal(whole.effects[:, :count]), orthonormal(whole.effects[:, count:]))
+    if np.linalg.matrix_rank(own, _CONFOUNDED) < coding.shape[1]:
+        raise TooFewDataError(
+            "Some groups share no stretch of the border with the others, or lie at a single "
+            "distance from it, so their jumps cannot be compared place by place. Run "
+            "average_effect on each group's rows, or constant_effect_test on all of them."
+        )
     shared = replace(
         whole,
         effects=whole.effects[:, :count],
@@ -201,21 +216,23 @@ def _fit_terms(data: SiteValues, trend: Floats, terms: Floats, *, spatial: bool)
         levels = by_stratum(levels, sites.stratum)
     free = orthonormal(np.hstack([fixed, levels]))
     if not terms.any() or len(sites) - free.shape[1] < _FEWEST_DEGREES_OF_FREEDOM:
-        raise no_evidence()
+        raise no_evidence(sites)
     covariance = fit_covariance(sites, centred / scale, fixed, ROUGH if spatial else SMOOTH)
     mass = sites.weight if data.weighted else None
     regression = regress(centred / scale, trend, terms, covariance, mass)
     if not regression.identified:
-        raise no_evidence()
+        raise no_evidence(sites)
     fitted, tails = orthonormal(regression.whiten(free)), data.tails if spatial else 0.0
     bootstrap = Bootstrap(sites, regression.innovations, fitted, tails)
     return _Fit(scale, covariance, regression, bootstrap)
 
 
-def no_evidence() -> TooFewDataError:
+def no_evidence(sites: Sites) -> TooFewDataError:
     """The error for data that cannot show a jump anywhere."""
+    every = " in every period or group" if sites.stratum.any() else ""
     return TooFewDataError(
-        "No stretch of the border has enough distinct locations on both sides of it, at varied "
-        f"distances, to estimate a jump. Look at {advice('border.plot()', 'a map of the border')} "
+        f"No stretch of the border has enough distinct locations on both sides of it{every}, at "
+        "varied distances, to estimate a jump. "
+        f"Look at {advice('border.plot()', 'a map of the border')} "
         f"with the points on it; if {option('bandwidth')} was given, widen it."
     )

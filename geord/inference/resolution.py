@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geord._utils.typing import Bools, Floats, Ints
-from geord.design import FEWEST_PLACES, Design
+from geord.design import FEWEST_PLACES, Design, Stretches
 from geord.inference.model import SiteValues
 from geord.inference.sites import merge, row_units
 from geord.inference.stretches import FEWEST_BESIDE, Footprint, cut_border
@@ -76,10 +76,11 @@ def footprints(design: Design, sets: list[Bools]) -> tuple[list[Footprint], list
     return closest, covering
 
 
-def outcome_values(design: Design, y: Floats, bandwidth: float) -> SiteValues:
+def outcome_values(design: Design, y: Floats, bandwidth: float, *, join: bool = True) -> SiteValues:
     """The mean of `y` at each site, from the rows within the bandwidth.
 
-    Each side of each stratum must have such rows.
+    Each side of each stratum must have such rows. Where a road crosses the border at a slant, the
+    two sides' rows meet end to end, and no stretch holds both. With `join`, they then share one.
     """
     within = np.flatnonzero(np.abs(design.distance) < bandwidth)
     near = design.take(within)
@@ -95,7 +96,9 @@ def outcome_values(design: Design, y: Floats, bandwidth: float) -> SiteValues:
     fine = resolution(places, min(int(side.sum()) for side in sides), strata)
     closest, covering = footprints(near, sides)
     stretches = cut_border(design.boundary, fine.stretches, closest, covering)
-    beside = [rows.counts(stretches) for rows in covering]
+    if join and not _evidence(stretches, covering).any():
+        anyone = Footprint(*map(np.concatenate, zip(*covering, strict=True)))
+        stretches = cut_border(design.boundary, fine.stretches, closest, covering, [anyone])
     sites = merge(row_units(near, stretches), stretches, fine.sites)
     member = np.full(len(y), -1)
     member[within] = sites.member
@@ -104,9 +107,13 @@ def outcome_values(design: Design, y: Floats, bandwidth: float) -> SiteValues:
         values=sites.mean(y[within]),
         unit=np.ones(len(sites)),
         stretches=stretches,
-        evidence=np.min(beside, axis=0) >= FEWEST_BESIDE,
+        evidence=_evidence(stretches, covering),
         member=member,
         bandwidth=bandwidth,
         tails=_TAILS,
         weighted=bool(np.ptp(near.weights)),
     )
+
+
+def _evidence(stretches: Stretches, covering: list[Footprint]) -> Bools:
+    return np.min([rows.counts(stretches) for rows in covering], axis=0) >= FEWEST_BESIDE

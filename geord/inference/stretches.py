@@ -39,12 +39,16 @@ class Footprint(NamedTuple):
 
 
 def cut_border(
-    boundary: Boundary, count: int, closest: list[Footprint], covering: list[Footprint]
+    boundary: Boundary,
+    count: int,
+    closest: list[Footprint],
+    covering: list[Footprint],
+    present: list[Footprint] | None = None,
 ) -> Stretches:
     """About `count` stretches, shorter where the `closest` rows are dense.
 
     Each takes in a few of every set of `covering` rows, if it can. A long run of the border that
-    lacks one of the sets is a stretch of its own.
+    lacks one of the sets is a stretch of its own; if `present` is given, one of those sets.
     """
     parts = boundary.stretches(0)
     if parts.start is None:
@@ -64,7 +68,7 @@ def cut_border(
     # A stretch ends with its part of the border, unless this part and the next are both tiny.
     tiny = np.bincount(part, mass)[part] < 0.5
     shortest = boundary.size * min(2 / count, 1 / 8)
-    empty = np.any([_in_gap(boundary, at, rows, shortest) for rows in covering], axis=0)
+    empty = np.any([_in_gap(boundary, at, rows, shortest) for rows in present or covering], axis=0)
     new_run = np.append(True, (np.diff(part) != 0) & ~(tiny[1:] & tiny[:-1]) | np.diff(empty))
     run = np.cumsum(new_run) - 1
     total = np.bincount(run, mass)

@@ -36,7 +36,7 @@ class BorderJump(NamedTuple):
 
 
 def border_jump(sample: Sample, y: Floats, settings: Settings) -> BorderJump:
-    """The jump that `average_effect` finds; where that refuses, one jump over a plainer trend."""
+    """As `average_effect` finds it; on too thin a border, one jump over a plainer trend."""
     design = sample.design
     depth = np.abs(design.distance).max() * design.boundary.scale
     if settings.bandwidth:
@@ -44,7 +44,7 @@ def border_jump(sample: Sample, y: Floats, settings: Settings) -> BorderJump:
         settings = replace(settings, bandwidth=min(settings.bandwidth, 2 * depth))
     if _places(design).min() >= FEWEST_PLACES:
         try:
-            return _jump(design, outcome_model(sample, y, settings), thin=False)
+            return _jump(design, outcome_model(sample, y, settings, join=False), thin=False)
         except TooFewDataError:
             pass
     bandwidth = (settings.bandwidth or 2 * depth) / design.boundary.scale

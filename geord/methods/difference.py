@@ -8,18 +8,30 @@ import numpy as np
 
 from geord._utils.typing import Floats
 from geord.design import Design
+from geord.errors import TooFewDataError, option
 from geord.inference.linear_algebra import squared_distances
 from geord.inference.model import FittedModel, SiteValues
 from geord.inference.resolution import outcome_values
 
+_ROUNDING = 1e-13
 
-def panel_changes(design: Design, y: Floats, bandwidth: float) -> SiteValues | None:
+
+def panel_changes(design: Design, y: Floats, bandwidth: float, *, join: bool) -> SiteValues | None:
     """Each place's change, if every place is seen in both periods: then that loses nothing."""
     change = _against_own_place(design, y)
     if np.isnan(change).any():
         return None
+    # Subtraction leaves rounding errors, which follow the values' level and so jump where it does.
+    near = np.abs(design.distance) < bandwidth
+    if np.ptp(change[near]) <= _ROUNDING * np.abs(y[near]).max():
+        raise TooFewDataError(
+            "Every place near the border changes by the same amount between the periods, or not "
+            "at all, so the jump cannot have changed. For a column that is fixed over time, leave "
+            f"{option('difference')} out."
+        )
     after, place = np.asarray(design.stratum == 1), design.location
-    data = outcome_values(replace(design.take(after), stratum=None), change[after], bandwidth)
+    once = replace(design.take(after), stratum=None)
+    data = outcome_values(once, change[after], bandwidth, join=join)
     site = np.empty(place.max() + 1, np.int64)
     site[place[after]] = data.member
     return data._replace(member=site[place])

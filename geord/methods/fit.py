@@ -27,21 +27,26 @@ def adjusted(sample: Sample, values: Floats | None, settings: Settings) -> Float
     return adjust(sample.design, values, sample.covariates, sample.covariate_names, rng)
 
 
-def outcome_model(sample: Sample, y: Floats, settings: Settings) -> FittedModel:
-    """The jumps in `y`; with two periods, their change."""
+def outcome_model(
+    sample: Sample, y: Floats, settings: Settings, *, join: bool = True
+) -> FittedModel:
+    """The jumps in `y`; with two periods, their change. For `join`, see `outcome_values`."""
     design, bandwidth = sample.design, checked_bandwidth(sample, settings)
     if design.stratum is not None and settings.method == "paper":
         raise InputError(
             f"The published method has no {option('difference')}; leave {option('method')} out."
         )
-    panel = None if design.stratum is None else panel_changes(design, y, bandwidth)
-    data = panel or outcome_values(design, y, bandwidth)
+    panel = None if design.stratum is None else panel_changes(design, y, bandwidth, join=join)
+    data = panel or outcome_values(design, y, bandwidth, join=join)
     return fit_model(data, spatial=settings.method == "spatial")
 
 
 def density_model(sample: Sample, settings: Settings) -> FittedModel:
     """The jumps in the density, which count by their stretches' lengths."""
     data = density_values(sample.design, checked_bandwidth(sample, settings))
+    if settings.method == "paper" and not data.evidence.any():
+        # Its test needs only distances, and so works on points along a single road.
+        data = density_values(sample.design, data.bandwidth, gaps=False)
     model = fit_model(data, spatial=settings.method == "spatial")
     return replace(model, worth=model.evidence * model.stretches.size * model.unit)
 
@@ -66,8 +71,11 @@ def checked_bandwidth(sample: Sample, settings: Settings) -> float:
     if fewest < FEWEST_PLACES // 2:
         where = "" if sample.y is None else " on one side"
         where += "" if design.stratum is None else " in one period or group"
+        fix = "Leave it out, or widen it."
+        if not settings.bandwidth:
+            given, fix = f"The default {given}", "Give a wider one."
         raise TooFewDataError(
             f"{given} holds only {fewest} distinct locations{where}, too few to estimate a jump. "
-            f"Leave it out, or widen it. {units}"
+            f"{fix} {units}"
         )
     return bandwidth

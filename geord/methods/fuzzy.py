@@ -48,16 +48,16 @@ def per_take_up(
             outcome, estimate=step, statistic=step, std_error=0.0, interval=NormalInterval(step, 0)
         )
     else:
-        first = average_jump(sample, take_up, settings, weights)[1]
+        try:
+            first = average_jump(sample, take_up, settings, weights)[1]
+        except TooFewDataError:
+            raise _no_first_stage(sample) from None
         # The variances of a sum and of a difference give the correlation of the two jumps.
         one, other = y / outcome.std_error, take_up / first.std_error
         plus, minus = variance(one + other), variance(one - other)
         correlation = (plus - minus) / (plus + minus)
     if first.estimate == 0 or first.statistic == 0:
-        raise TooFewDataError(
-            f"{option('fuzzy', name)} does not change at the border, so no effect can be put down "
-            f"to it. Check the column, or leave {option('fuzzy')} out."
-        )
+        raise _no_first_stage(sample)
     interval = RatioInterval(outcome, first, correlation)
     if np.isinf(interval.at(0.95)[0]):
         warn(
@@ -75,6 +75,16 @@ def per_take_up(
         detectable=outcome.detectable and partial(_per, outcome.detectable, abs(first.statistic)),
     )
     return ratio, (first.estimate, first.std_error)
+
+
+def _no_first_stage(sample: Sample) -> TooFewDataError:
+    fault = "does not change at the border"
+    if sample.design.stratum is not None:
+        fault = "has the same jump at the border in both periods"
+    return TooFewDataError(
+        f"{option('fuzzy', sample.columns['fuzzy'])} {fault}, so no effect can be put down to it. "
+        f"Check the column, or leave {option('fuzzy')} out."
+    )
 
 
 def _per(detectable: Callable[[float], float], take_up: float, power: float) -> float:

@@ -25,6 +25,7 @@ from geord.methods.options import Settings
 from geord.results.result import GLOBAL_TESTS, Result
 from geord.sample.diagnostics import warn_if_thin
 from geord.sample.prepare import Sample
+from geord.sample.strata import warn_if_apart
 
 
 @contextmanager
@@ -50,6 +51,8 @@ def build_result(
     scale, dimension = design.boundary.scale, design.coords.shape[1]
     near = np.abs(design.distance) < np.where(design.treated, *found.bandwidth)
     warn_if_thin(design, y, near, model.bootstrap, mapped=isinstance(sample.border, Border))
+    if sample.strata is not None:
+        warn_if_apart(sample.strata, design, model.tested_rows)
     if not (np.isfinite([found.estimate, found.pvalue]).all() and found.std_error > 0):
         raise TooFewDataError("The data near the border are too thin or too uniform for a test.")
     # A density of the signed distance is per unit of length.

@@ -29,6 +29,7 @@ from geord.results.regression_table import (
 from geord.results.result import FORMAT_VERSION
 from geord.sample.diagnostics import warn_if_thin
 from geord.sample.prepare import Sample
+from geord.sample.strata import warn_if_apart
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -232,6 +233,7 @@ def build_group_effects(
     scale, count = design.boundary.scale, len(strata.labels)
     near = model.data.member >= 0
     warn_if_thin(design, y, near, model.bootstrap, mapped=isinstance(border, Border))
+    warn_if_apart(strata, design, model.tested_rows)
     if not (np.isfinite(found.jumps.estimate).all() and (found.differences.std_error > 0).all()):
         raise TooFewDataError("The data near the border are too thin or too uniform for a test.")
     groups = {

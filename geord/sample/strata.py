@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 
 from geord._utils.text import listing
-from geord._utils.typing import Ints
+from geord._utils.typing import Bools, Ints
 from geord.design import FEWEST_PLACES, Design
-from geord.errors import InputError, NotFoundError, TooFewDataError, option
+from geord.errors import InputError, NotFoundError, TooFewDataError, option, warn
 from geord.io.columns import column, factorize, numeric_column
 
 MAX_GROUPS = 40
+
+# A stratum lies apart if it has no place along this share of the tested border, measured in places
+# on its side. With n places of its own, a further 4 / n allows for chance.
+_APART, _BY_CHANCE, _BINS = 0.3, 4, 256
 
 
 class Strata(NamedTuple):
@@ -69,6 +73,8 @@ def reference_group(strata: Strata, reference: Any) -> int:
     if isinstance(labels[0], pd.Timestamp):
         with suppress(TypeError, ValueError):
             reference = pd.Timestamp(reference)
+            if reference.tz is None:
+                reference = reference.tz_localize(labels[0].tz)
     if pd.api.types.is_scalar(reference) and reference is not pd.NA and reference in labels:
         return labels.index(reference)
     if str(reference) in (texts := list(map(str, labels))):
@@ -109,3 +115,27 @@ def require_both_sides(strata: Strata, design: Design, side_names: tuple[str, st
             f"side in every {strata.noun}. Check the column, or merge or leave out thin "
             f"{strata.noun}s."
         )
+
+
+def warn_if_apart(strata: Strata, design: Design, tested: Bools) -> None:
+    """Warn of a stratum that is absent from much of the border beside which `tested` rows lie."""
+    assert design.stratum is not None
+    rows = tested & (design.first_at_place | (np.diff(design.stratum, prepend=-1) != 0))
+    if not rows.any():
+        return
+    block, count = (2 * design.stratum + design.treated)[rows], len(strata.labels)
+    positions = design.nearest.T if design.coords.shape[1] > 2 else design.along[None]
+    for position in positions[:, rows]:
+        bins = ((position - position.min()) / (np.ptp(position) or 1) * (_BINS - 1)).astype(int)
+        places = np.bincount(block * _BINS + bins, None, 2 * count * _BINS).reshape(count, 2, _BINS)
+        passed = places.sum(axis=0).cumsum(axis=1) / np.maximum(places.sum(axis=(0, 2)), 1)[:, None]
+        gap = (passed - np.maximum.accumulate(passed * (places > 0), axis=2)).max(axis=2)
+        excess = (gap - _APART - _BY_CHANCE / np.maximum(places.sum(axis=2), 1)).max(axis=1)
+        if excess.max() > 0:
+            warn(
+                f"Where {strata.column!r} is {strata.labels[excess.argmax()]!r}, one side or both "
+                f"have no rows along much of the tested border. A jump that varies along it can "
+                f"then pass for a difference between {strata.noun}s, or hide one. Keep the part "
+                f"that they share, or run average_effect on each {strata.noun}'s rows."
+            )
+            return
