@@ -118,8 +118,9 @@ class Band:
 
     def _overshoots(self, span: int, taken: Bools, own: Floats) -> bool:
         """Whether it holds only the edge of a jump that is flagged already, and runs on past it."""
-        first, last, mean = self.first[span], self.last[span], self.spans.estimate[span]
-        return any(
-            0 <= beside < len(own) and taken[beside] and own[far] / mean < 0.5 < own[beside] / mean
+        first, last = self.first[span], self.last[span]
+        jump = own * np.sign(self.spans.estimate[span])
+        return last > first and any(
+            0 <= beside < len(own) and taken[beside] and jump[beside] > max(2 * jump[far], 0)
             for beside, far in ((first - 1, last), (last + 1, first))
         )
