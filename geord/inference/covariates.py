@@ -33,6 +33,8 @@ def adjust(
     The slopes come from differences between rows in one small cell on one side, so neither a
     jump nor a spatial trend can pass for the effect of a covariate. `names` labels the columns.
     """
+    if (permanent := _place_means(design, covariates)) is not None:
+        covariates, names = np.hstack([covariates - permanent, permanent]), [*names, *names]
     depth = np.abs(design.distance)
     near = depth <= np.quantile(depth, min(1, _MOST_ROWS / len(y)))
     coords, treated = design.coords[near], design.treated[near]
@@ -55,6 +57,26 @@ def adjust(
         slopes = _within_slopes(table[train], cell[train], design.weights[near][train])
         adjusted[fold == k] -= scaled[fold == k] @ slopes
     return adjusted
+
+
+def _place_means(design: Design, covariates: Floats) -> Floats | None:
+    """In a panel, each row's place's mean covariates; otherwise None.
+
+    With these as regressors of their own, the slopes of the rest are those of a regression with
+    a fixed effect for each place (Mundlak 1978), which nothing permanent can bias.
+    """
+    if design.stratum is None:
+        return None
+    first = design.first_at_place
+    place = np.cumsum(first) - 1
+    seen_again = np.bincount(place, design.stratum != design.stratum[first][place]) > 0
+    if seen_again[place].mean() <= 0.5:
+        return None
+    # Measured from the place's first row, so that a covariate that never changes stays exact.
+    start = covariates[first][place]
+    shares = design.weights / np.bincount(place, design.weights)[place]
+    means = sparse.csr_array((shares, (place, np.arange(len(place))))) @ (covariates - start)
+    return start + means[place]
 
 
 def _within_slopes(table: Floats, cell: Ints, weights: Floats) -> Floats:

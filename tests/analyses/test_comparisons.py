@@ -166,3 +166,16 @@ def test_spans_say_where_the_jump_is_above_and_below_its_average():
     assert set(result.spans["jump"] > 0) == {True, False}
     assert ((result.spans["jump"] > 0) == (middles.x > middles.y)).all()
     assert result.estimate == pytest.approx(0.5, abs=0.12)
+
+
+@pytest.mark.parametrize("seen", [1, 0.8])
+def test_a_panels_unit_effects_do_not_bias_the_slope_of_a_covariate(seen):
+    rows, border = panel(seen=seen, places=400)
+    unit = np.sin(1e4 * rows.geometry.x)
+    rows["x"] += 2 * unit + 2 * (rows["post"] & treated(rows))
+    rows["y"] += 5 * unit + rows["x"]
+    change = geord.average_effect(rows, "y", border, difference="post", covariates="x", **QUICK)
+    effects = geord.effect_by(rows, "y", border, by="year", covariates="x", **QUICK).to_frame()
+    assert change.std_error < 0.4
+    assert abs(change.estimate - 0.5) < 3 * change.std_error
+    assert abs(effects["difference"][1] - 0.5) < 3 * effects["difference_std_error"][1]
