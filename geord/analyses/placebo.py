@@ -89,7 +89,7 @@ def placebo_test(
     bandwidth : float, optional
         How far from a line rows count, in metres. By default each line chooses its own.
     folds, splits : int, optional
-        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+        The number of folds, and of random splits into them; see `outcome_test`.
     sign_estimator : estimator, optional
         What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional

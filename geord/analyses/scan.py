@@ -124,7 +124,7 @@ def scan(
     bandwidth : float, optional
         How far from a border rows count, in metres. By default each border chooses its own.
     folds, splits : int, optional
-        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+        The number of folds, and of random splits into them; see `outcome_test`.
     sign_estimator : estimator, optional
         What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional

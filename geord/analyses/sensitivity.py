@@ -90,7 +90,7 @@ def sensitivity(
     donut, bandwidth : float or list of float, optional
         Other names for `donuts` and `bandwidths`.
     folds, splits : int, optional
-        The folds of the cross-fitting, and how often they are dealt; see `outcome_test`.
+        The number of folds, and of random splits into them; see `outcome_test`.
     sign_estimator : estimator, optional
         What estimates the signs of the local jumps; see `outcome_test`.
     draws : int, optional

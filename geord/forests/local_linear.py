@@ -1,4 +1,4 @@
-"""The local linear forest of Friedberg, Tibshirani, Athey and Wager (2020)."""
+"""The local linear forest of Friedberg, Tibshirani, Athey and Wager (2021)."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class LocalLinearForest(RegressorMixin, BaseEstimator):
 
     References
     ----------
-    Friedberg, R., Tibshirani, J., Athey, S. and Wager, S. (2020). Local linear forests.
+    Friedberg, R., Tibshirani, J., Athey, S. and Wager, S. (2021). Local linear forests.
     *Journal of Computational and Graphical Statistics*, 30(2), 503-517.
 
     Examples

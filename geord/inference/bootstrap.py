@@ -28,6 +28,9 @@ _OWN = 0.3
 # and from all the other sites, whose weights sum to this.
 _NEIGHBOURS, _ALL_OTHERS = 24, 2.0
 
+# The ratio below which the tails grow, and how far; set on synthetic clearings in a forest.
+_PATCHY, _HEAVIEST_TAILS = 0.2, 0.8
+
 
 class Columns(NamedTuple):
     """Columns of innovations, their squared residuals, and the same with the lognormal factors."""
@@ -49,13 +52,14 @@ class Bootstrap:
 
         `tails` is the standard deviation of the lognormal factors' logarithm.
         """
-        self.tails, self.home = tails, sites.stretches.argmax(axis=1)
+        self.home = sites.stretches.argmax(axis=1)
         self.fitted = fitted.astype(np.float32)
         expected = np.maximum(1 - np.einsum("ij,ij->i", fitted, fitted), 1e-6)
         squares = without(fitted, innovations) ** 2
         # Values without any noise leave only rounding errors, which are no measure of anything.
         if squares.sum() < 0.01 * expected.sum():
             squares = expected
+        self.tails = tails if sites.places is None or not tails else _patchy(tails, squares)
         self.observed = Columns(innovations[:, None], squares[:, None], innovations[:, None])
         self.smoother = _smoother(sites, expected)
         self.deviation = np.sqrt(self.smoother @ squares).astype(np.float32)[:, None]
@@ -105,6 +109,16 @@ class Studentised:
     def __call__(self, draws: Columns) -> Floats:
         """The t-statistics of some draws, (estimates, columns)."""
         return self._maps[0] @ draws.heavy_tailed / np.sqrt(self._maps[1] @ draws.squares)
+
+
+def _patchy(tails: float, squares: Floats) -> float:
+    """Heavier tails for an outcome that is flat but for a few patches, as rare events are.
+
+    A patch's edge that follows the border is then as large as any jump. Such outcomes have a median
+    residual far below their root mean square, where normal ones have two thirds of it.
+    """
+    ratio = np.sqrt(np.median(squares) / squares.mean()) + 1e-12
+    return float(np.clip(tails + 0.7 * np.log(_PATCHY / ratio), tails, _HEAVIEST_TAILS))
 
 
 def _smoother(sites: Sites, expected: Floats) -> Floats:

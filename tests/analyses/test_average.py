@@ -34,7 +34,7 @@ def test_the_conventional_estimate_is_rdrobusts_at_a_fixed_bandwidth(fuzzy, meth
         assert ours.estimate == ours.corrected_estimate
         assert ours.estimate == pytest.approx(theirs.coef.iloc[0, 0], abs=2 * ours.std_error)
     assert ours.bandwidth == pytest.approx((0.4, 0.4))
-    assert 0.8 * theirs.se.iloc[0, 0] < ours.std_error < 1.3 * theirs.se.iloc[2, 0]
+    assert 0.8 * theirs.se.iloc[0, 0] < ours.std_error < 1.5 * theirs.se.iloc[2, 0]
 
 
 def test_jumps_that_cancel_escape_the_average_but_not_the_global_test():

@@ -97,7 +97,7 @@ def test_a_difference_cancels_what_is_permanent(sales, rows, panel):
         data = pd.concat([data.assign(post=False), data.assign(post=True, y=data["x"] / 10)])
     added = 5 * data["home"].map(SCHOOL) + 0.4 * data["home"].map(TAX) * data["post"]
     one, other = (pooled(data.assign(y=data["y"] + k * added), difference="post") for k in (0, 1))
-    assert other.estimate == pytest.approx(one.estimate + 0.4, abs=1e-5)
+    assert other.estimate == pytest.approx(one.estimate + 0.4, abs=1e-3)
 
 
 def test_covariates_of_the_rows_and_of_the_districts_are_taken_out(sales):

@@ -62,3 +62,13 @@ def test_the_papers_jumps_are_found(test):
 
 def test_a_smooth_wave_across_the_border_is_no_jump():
     assert rejections(geord.outcome_test, [lambda rng: designs.wave(rng, height=2)], 30) <= 5
+
+
+def rare_patches(rng):
+    draw = designs.paper(rng, "outcome", 2, 4000)
+    risk = designs.matern(rng, designs.coordinates(draw.points), 5, 0.06)
+    return designs.Draw(draw.points.assign(y=risk > np.quantile(risk, 0.98)), draw.border)
+
+
+def test_a_rare_patchs_edge_is_no_jump():
+    assert rejections(geord.outcome_test, [rare_patches], 40) <= 5
