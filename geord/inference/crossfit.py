@@ -40,8 +40,8 @@ class CrossFit:
         weights = np.array([model.span_shares[-1], model.worth]) * lengths
         self.weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
         values = regression.factor @ regression.innovations
-        # A few clumps of points can decide a density's whole sum, so its tails are heavy too.
-        self.clumped = sites.places is None
+        # A few clumps of points or of rare events can decide the whole sum, so its tails are heavy.
+        self.clumped = sites.places is None or bootstrap.tails > model.data.tails
         direction = model.side * model.contrast
 
         self.fits: list[tuple[Floats, Ints, Floats]] = []
