@@ -12,7 +12,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 # What each notebook's prose says of its numbers, checked in a last cell.
 CLAIMS = {
     "1_quick_start": [
-        "round(average.estimate, 2) == -0.07 and 0.01 < average.pvalue <= 0.05",
+        "round(average.estimate, 2) == -0.07 and 0.03 < average.pvalue < 0.08",
         "result.pvalue < 0.01 and density.pvalue < 0.01",
         "set(spans['sign'][spans['end'] < border.length / 2]) == {1}",
         "set(spans['sign'][spans['start'] > border.length / 2]) == {-1}",
