@@ -291,6 +291,13 @@ class Design:
         return np.diff(self.location, prepend=-1) != 0
 
     @property
+    def first_in_stratum(self) -> Bools:
+        """Marks one row of each stratum at each distinct location."""
+        if self.stratum is None:
+            return self.first_at_place
+        return self.first_at_place | (np.diff(self.stratum, prepend=-1) != 0)
+
+    @property
     def groups(self) -> Ints:
         """Labels of the rows that must stay together in folds, tree samples and draws."""
         return self.location if self.cluster is None else self.cluster

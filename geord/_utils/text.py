@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 # The classes of HTML that MathJax 2 and 3 leave alone.
@@ -15,6 +15,11 @@ def listing(values: Iterable[Any], word: str = "and", most: int = 10) -> str:
     if len(shown) > most:
         shown = [*shown[:most], f"{len(shown) - most:,} more"]
     return f" {word} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def by_reason(counts: Mapping[str, int]) -> str:
+    """Counts of what was left out, each followed by its reason."""
+    return "; ".join(f"{count:,} {reason}" for reason, count in counts.items())
 
 
 def without_maths(html: str) -> str:

@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 
 from geord._utils.progress import progress_bar
-from geord._utils.text import listing
+from geord._utils.text import by_reason, listing
 from geord._utils.typing import Floats, Ints
 from geord._utils.units import show_length
 from geord._utils.validation import check_length, whole_number
@@ -122,7 +122,7 @@ def sample_raster(
         blocks = Averager(strip, most)
         lost, gaps = _read_strip(raster, strip, blocks, _recoders(recode, raster), progress)
     left_out = {reason: int(lost[label]) for label, reason in _REASONS.items() if lost[label]}
-    counted = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+    counted = by_reason(left_out)
     where = f"of {raster.name} within {show_length(within, border.crs)} of the border"
     if not len(blocks):
         raise TooFewDataError(

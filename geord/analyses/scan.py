@@ -11,6 +11,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from geord._utils.text import by_reason
 from geord._utils.validation import check_length
 from geord._version import __version__
 from geord.analyses.average import average_density_jump, average_effect
@@ -243,7 +244,7 @@ def _gather(plan: ScanPlan, rows: dict[Key, Row]) -> ScanFrame:
     left_out = {reason: int(mask.sum()) for reason, mask in reasons.items() if mask.any()}
     borders.attrs.update(plan.recorded(), left_out=left_out)
     if left_out:
-        counts_text = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+        counts_text = by_reason(left_out)
         warn(f"Of the {len(plan.xy):,} rows, some are in no test: {counts_text}.")
     warn_of_rows(borders, "borders")
     return borders

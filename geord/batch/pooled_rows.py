@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, cast
 import geopandas as gpd
 import numpy as np
 
+from geord._utils.text import by_reason
 from geord._utils.typing import Bools, Floats, Ints
 from geord.batch.districts import beside_no_border
 from geord.batch.repeated_tests import needed_columns
@@ -103,7 +104,7 @@ def counted(faults: dict[str, Bools]) -> dict[str, int]:
 
 def _require_variation(rows: PooledRows, usable: Bools, outcome: Any, difference: Any) -> None:
     if not usable.any():
-        lost = "; ".join(f"{count:,} {reason}" for reason, count in counted(rows.faults).items())
+        lost = by_reason(counted(rows.faults))
         raise TooFewDataError(f"No rows are left: {lost}.")
     if not np.ptp(rows.y[usable]):
         raise TooFewDataError(

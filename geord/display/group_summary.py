@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geord._utils.text import by_reason
 from geord._utils.units import round_length
 from geord.design import LEVEL
 from geord.display.summary import laid_out, number
@@ -48,7 +49,7 @@ def group_summary(effects: GroupEffects, units: str, sides: list[tuple[str, str]
         ("Control rows", f"{effects.n_control:,} ({near[1]:,} within the bandwidth)"),
         (
             "Rows left out",
-            "; ".join(f"{n:,} {why}" for why, n in effects.left_out.items()) or "none",
+            by_reason(effects.left_out) or "none",
         ),
         ("Method", "; ".join([*method, f"seed {settings['seed']}"])),
         *(("Warning", text) for text in effects.warnings),

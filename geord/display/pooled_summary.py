@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from typing import TYPE_CHECKING
 
-from geord._utils.text import without_maths
+from geord._utils.text import by_reason, without_maths
 from geord._utils.units import show_length
 from geord.design import LEVEL
 from geord.display.summary import laid_out, number
@@ -56,7 +56,7 @@ def _facts(result: PooledResult) -> list[tuple[str, str]]:
     )
     top = used.loc[used["weight"].idxmax()]
     freedom = f"{result.degrees_of_freedom:,.1f} degrees of freedom"
-    lost = "; ".join(f"{count:,} {reason}" for reason, count in result.left_out.items())
+    lost = by_reason(result.left_out)
     width = show_length(result.bandwidth, borders.crs)
     options = {
         "Difference": settings["difference"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geord._utils.text import without_maths
+from geord._utils.text import by_reason, without_maths
 from geord._utils.units import METRES, Ruler, area_unit
 from geord.design import LEVEL
 from geord.display.plot_data import PlotData
@@ -105,7 +105,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         ("Control rows", f"{result.n_control:,} ({result.n_near[1]:,} within the bandwidth)"),
         (
             "Rows left out",
-            "; ".join(f"{n:,} {why}" for why, n in result.left_out.items()) or "none",
+            by_reason(result.left_out) or "none",
         ),
     ]
     roughness = f"{result.spatial_share:.0%} of the variance, range {length(result.spatial_range)}"

@@ -90,7 +90,7 @@ def outcome_values(design: Design, y: Floats, bandwidth: float, *, join: bool = 
     # A change at a stretch needs both periods on both of its sides.
     if strata == 2:
         assert near.stratum is not None
-        first = first | (np.diff(near.stratum, prepend=-1) != 0)
+        first = near.first_in_stratum
         sides = [first & (2 * near.stratum + near.treated == block) for block in range(4)]
     places = int(design.first_at_place.sum())
     fine = resolution(places, min(int(side.sum()) for side in sides), strata)

@@ -66,7 +66,7 @@ def checked_bandwidth(sample: Sample, settings: Settings) -> float:
     # For a density, points on one side alone are evidence.
     block = 2 * (0 if design.stratum is None else design.stratum) + design.treated
     block = block * (sample.y is not None)
-    near = (design.first_at_place | (np.diff(block, prepend=-1) != 0)) & (depth < bandwidth)
+    near = design.first_in_stratum & (depth < bandwidth)
     fewest = int(np.bincount(block[near], minlength=block.max() + 1).min())
     if fewest < FEWEST_PLACES // 2:
         where = "" if sample.y is None else " on one side"

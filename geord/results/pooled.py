@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,9 @@ import geopandas as gpd
 import pandas as pd
 
 from geord._utils.units import METRES
+from geord._utils.validation import check_level
 from geord._version import __version__
 from geord.display.pooled_summary import html_summary, text_summary
-from geord.errors import InputError
 from geord.inference.pooled import Error
 from geord.results.frames import ScanFrame
 from geord.results.plain_text import guarded
@@ -109,8 +108,7 @@ class PooledResult(InRegressionTables):
         tuple of float
             Its two ends. It excludes zero exactly when the p-value is below ``1 - level``.
         """
-        if not (isinstance(level, numbers.Real) and 0 < level < 1):
-            raise InputError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
+        level = check_level(level)
         margin = Error(self.std_error, self.degrees_of_freedom).margin(level)
         return self.estimate - margin, self.estimate + margin
 

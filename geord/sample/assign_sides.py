@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geord._utils.text import by_reason
 from geord._utils.typing import Bools, Floats
 from geord._utils.units import show_length
 from geord.border import Border
@@ -57,7 +58,7 @@ def place(data: gpd.GeoDataFrame, border: Border, *, support: Any = None) -> Pla
             left_out[reason] = count
             keep &= ~mask
     if not keep.any():
-        counts = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+        counts = by_reason(left_out)
         raise TooFewDataError(f"No rows are left: {counts}." if counts else "The data has no rows.")
     placement = Placement(np.arange(len(keep)), *found[:6], left_out)
     if left_out:

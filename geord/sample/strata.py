@@ -102,7 +102,7 @@ def among(strata: Strata, rows: Ints) -> Strata:
 def require_both_sides(strata: Strata, design: Design, side_names: tuple[str, str]) -> None:
     """Refuse a stratum that is missing, or nearly so, on one side."""
     assert design.stratum is not None
-    first = design.first_at_place | (np.diff(design.stratum, prepend=-1) != 0)
+    first = design.first_in_stratum
     block = (2 * design.stratum + ~design.treated)[first]
     places = np.bincount(block, minlength=2 * len(strata.labels))
     if places.min() < FEWEST_PLACES:
@@ -120,7 +120,7 @@ def require_both_sides(strata: Strata, design: Design, side_names: tuple[str, st
 def warn_if_apart(strata: Strata, design: Design, tested: Bools) -> None:
     """Warn of a stratum that is absent from much of the border beside which `tested` rows lie."""
     assert design.stratum is not None
-    rows = tested & (design.first_at_place | (np.diff(design.stratum, prepend=-1) != 0))
+    rows = tested & design.first_in_stratum
     if not rows.any():
         return
     block, count = (2 * design.stratum + design.treated)[rows], len(strata.labels)
